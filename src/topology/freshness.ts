@@ -27,13 +27,17 @@ export interface PrimarySample {
   readonly position: Position;
 }
 
+const MOST_UNREAD = 256;
+
 export class Freshness {
   /** The mark of the last acknowledged write. It starts at the one for the primary's position at start-up. */
   written = 1;
   /** True when commits report GTIDs, so that a commit without one wrote nothing. */
   reportsCommits = false;
   readonly #access: ServerAccess;
-  readonly #ledger = new Ledger();
+  readonly #entered = new Ledger();
+  /** Commits that have their marks and are not in the ledger yet. Reading GTIDs is cheaper for many at a time. */
+  readonly #unread: string[] = [];
   readonly #replicas = new Map<Server, Progress>();
   readonly #fetch = coalesce(() => this.#fetchPosition());
   readonly #onTrial = new Set<Server>();
@@ -51,8 +55,9 @@ export class Freshness {
 
   /** Takes the GTID text of an OK packet, and gives the write's mark. */
   recordCommit(gtid: string): number {
-    const position = this.reportsCommits && this.#primary ? parseGtids(this.#primary.flavor, gtid) : undefined;
-    return position?.size ? this.#record(this.#ledger.addCommit(position)) : this.recordUnknown();
+    if (this.#unread.length === MOST_UNREAD) this.#enterCommits();
+    this.#unread.push(gtid);
+    return this.#record(this.#entered.newest + this.#unread.length);
   }
 
   /** Something may have been written, at a position that is fetched only if a read needs it before the next check. */
@@ -78,6 +83,7 @@ export class Freshness {
   /** Undefined when the mark is not located, or the replica cannot wait or is stuck. */
   waitFor(replica: Server, mark: number): Wait | undefined {
     const progress = this.#replicas.get(replica);
+    this.#enterCommits();
     return progress?.stuck ? undefined : progress?.waitFor(mark, 'read');
   }
 
@@ -114,6 +120,7 @@ export class Freshness {
   observeReplica(server: Server, holding: Holding | undefined, bookmark: Bookmark): void {
     const progress = this.#replicas.get(server) ?? new Progress(server, this.#ledger);
     this.#replicas.set(server, progress);
+    this.#enterCommits();
     progress.observe(holding, bookmark);
     if (progress.stuck) this.#trialsDue = true;
   }
@@ -122,6 +129,20 @@ export class Freshness {
   release(server: Server): void {
     this.#replicas.get(server)?.observe(undefined, this.#ledger.bookmark());
     this.#replicas.delete(server);
+  }
+
+  get #ledger(): Ledger {
+    this.#enterCommits();
+    return this.#entered;
+  }
+
+  #enterCommits(): void {
+    for (const gtid of this.#unread) {
+      const position = this.reportsCommits && this.#primary ? parseGtids(this.#primary.flavor, gtid) : undefined;
+      if (position?.size) this.#entered.addCommit(position);
+      else this.#entered.addUnknown();
+    }
+    this.#unread.length = 0;
   }
 
   get #canFetch(): boolean {

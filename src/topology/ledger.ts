@@ -38,6 +38,10 @@ export class Ledger {
   #head: Checkpoint = { mark: 0, position: NOWHERE, since: 0 };
   #kept = new Timeline<Checkpoint>();
 
+  get newest(): number {
+    return this.#newest;
+  }
+
   addCommit(gtids: Position): number {
     if (countRanges(this.#commits) >= MOST_RANGES) {
       const mark = this.addUnknown();

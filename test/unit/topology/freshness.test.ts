@@ -57,6 +57,15 @@ test('a replica that always lags serves the marks that are old enough, however m
   expect(replica.applied).toBe(1);
 });
 
+test('each of many commits between two checks gets a mark of its own, and a wait that covers it', () => {
+  const { freshness, replica, commit } = stage();
+  const marks = Array.from({ length: 1000 }, commit);
+  expect(marks).toEqual(marks.map((_, i) => i + 2));
+  expect(replica.applied).toBe(1);
+  expect(freshness.waitFor(replica, marks.at(-1)).sql).toContain("'0-1-1005'");
+  expect(freshness.recordUnknown()).toBe(1002);
+});
+
 test('an unknown write costs one fetch, and only when a read needs it', async () => {
   const { world, freshness, replica, commit } = stage();
   const before = commit();
