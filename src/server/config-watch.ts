@@ -6,7 +6,9 @@
 import { type BigIntStats, statSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 
-const POLL_INTERVAL = 100;
+const POLL_INTERVAL = 300;
+/** Between the polls that follow a change. */
+const SETTLING_INTERVAL = 100;
 /** A file counts as saved once this many further polls have found every file as it was. */
 const QUIET_POLLS = 2;
 
@@ -23,11 +25,11 @@ export function watchFiles(paths: () => readonly string[], onChange: () => void)
       paths().map(async (path) => ({ path, stats: await stat(path, { bigint: true }).catch(() => undefined) })),
     );
     if (closed) return;
-    timer = setTimeout(poll, POLL_INTERVAL).unref();
 
     if (files.some(({ path, stats }) => hasChanged(path, stats))) pollsToWait = QUIET_POLLS;
     else if (pollsToWait !== undefined) pollsToWait--;
     stamps = new Map(files.map(({ path, stats }) => [path, stampOf(stats)]));
+    timer = setTimeout(poll, pollsToWait ? SETTLING_INTERVAL : POLL_INTERVAL).unref();
 
     if (pollsToWait === 0) {
       pollsToWait = undefined;
