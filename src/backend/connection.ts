@@ -132,6 +132,8 @@ export class ServerConnection {
 
   /** Whether every commit is sure to report its GTID. */
   get tracksCommits(): boolean {
+    // Known settings include Sluice's own variables.
+    if (this.settings) return true;
     const tracker = this.own.has(GTID_TRACKER) ? GTID_TRACKER : 'session_track_system_variables';
     return this.variables.get(tracker) === this.own.get(tracker);
   }

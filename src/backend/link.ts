@@ -3,11 +3,12 @@
 import type { Socket } from 'node:net';
 import tls from 'node:tls';
 import type { Address } from '../config/config.js';
+import { copyOf } from '../protocol/bytes.js';
 import { COM_QUIT, MAX_PAYLOAD_LENGTH } from '../protocol/constants.js';
 import { commandMessage, MessageReader, messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
 import { MalformedPacket } from '../protocol/payload.js';
 import { type ResponseListener, ResponseReader, type ResponseShape } from '../protocol/response-reader.js';
-import { connect, copyOf, type OnBytes, readByEvents, write } from '../protocol/socket.js';
+import { connect, type OnBytes, Outlet, readByEvents } from '../protocol/socket.js';
 
 /** How long a server gets to close its side after COM_QUIT. */
 const QUIT_TIMEOUT = 1000;
@@ -31,7 +32,8 @@ export class ServerLink {
   failedTls = false;
   readonly closed: Promise<void>;
   private markClosed!: () => void;
-  private socket: Socket;
+  private socket!: Socket;
+  private outlet!: Outlet;
   private readonly responses = new ResponseReader();
   private exchange: Exchange | undefined;
   private readonly queued: Exchange[] = [];
@@ -43,7 +45,7 @@ export class ServerLink {
     this.closed = new Promise((resolve) => {
       this.markClosed = resolve;
     });
-    this.socket = this.watch(connect(address, this.receive));
+    this.use(connect(address, this.receive));
   }
 
   get isSecure(): boolean {
@@ -67,26 +69,17 @@ export class ServerLink {
 
   /** Sends what has no response of its own, and returns the next sequence id. */
   post(message: Buffer, sequence = 0): number {
-    return this.failure ? sequence : writeMessage(this, message, sequence);
-  }
-
-  write(bytes: Buffer): void {
-    write(this.socket, bytes);
+    return this.failure ? sequence : writeMessage(this.outlet, message, sequence);
   }
 
   /** Makes one write of all that `sends` sends. */
-  together<T>(sends: () => T): T {
-    this.socket.cork();
-    try {
-      return sends();
-    } finally {
-      this.socket.uncork();
-    }
+  together(sends: () => void): void {
+    this.outlet.together(sends);
   }
 
   /** If the server is behind with reading, calls `then` when it has caught up, and returns true. */
   whenDrained(then: () => void): boolean {
-    if (!this.socket.writableNeedDrain) return false;
+    if (!this.outlet.isBehind) return false;
     this.socket.once('drain', then);
     return true;
   }
@@ -130,7 +123,7 @@ export class ServerLink {
     if (this.failure) throw this.failure;
     await new Promise<void>((resolve) => {
       this.wake = resolve;
-      this.socket = this.watch(readByEvents(tls.connect({ ...options, socket: this.socket }, resolve), this.receive));
+      this.use(readByEvents(tls.connect({ ...options, socket: this.socket }, resolve), this.receive));
       this.socket.once('error', ({ code }: NodeJS.ErrnoException) => {
         this.failedTls = this.dialogue !== undefined && /^(ERR_SSL|EPROTO)/.test(code ?? '');
       });
@@ -156,10 +149,12 @@ export class ServerLink {
     this.socket.destroy();
   }
 
-  private watch(socket: Socket): Socket {
+  private use(socket: Socket): void {
+    this.socket = socket;
+    this.outlet = new Outlet(socket);
     socket.on('error', (error) => this.destroy(error.message));
     socket.on('end', () => this.destroy('the server closed the connection'));
-    return socket.on('close', () => socket === this.socket && this.failExchanges());
+    socket.on('close', () => socket === this.socket && this.failExchanges());
   }
 
   private failExchanges(): void {
@@ -176,7 +171,7 @@ export class ServerLink {
     if (exchange) this.responses.expect(exchange.shape);
   }
 
-  private readonly receive: OnBytes = (bytes, length) => {
+  private readonly receive: OnBytes = (length, bytes) => {
     if (this.dialogue) {
       this.dialogue.queue.push(copyOf(bytes, 0, length));
       this.wake?.();
@@ -194,7 +189,7 @@ export class ServerLink {
         this.exchange = undefined;
         return exchange.lost(error instanceof MalformedPacket ? (this.failure as never) : (error as Error));
       }
-      this.begin(this.queued.shift());
+      this.begin(this.queued.length > 0 ? this.queued.shift() : undefined);
       if (at < length && !this.exchange) this.destroy('the server sent an error on an idle connection');
       exchange.finished();
     }

@@ -1,5 +1,6 @@
 // The connections to one server, and the queue of clients that wait for one.
 
+import { performance } from 'node:perf_hooks';
 import type { PoolConfig } from '../config/config.js';
 import {
   ER_CON_COUNT_ERROR,
@@ -10,6 +11,7 @@ import {
 } from '../protocol/errors.js';
 import { allInTurn, type ServerConnection } from './connection.js';
 import type { Connector } from './connector.js';
+import { Line, Waiter } from './line.js';
 import { ConnectionLost } from './link.js';
 import type { Profile } from './profile.js';
 import type { Settings } from './settings.js';
@@ -25,16 +27,6 @@ export interface Demand {
   readonly fresh?: boolean;
   /** Any connection will do, since it is to be closed. */
   readonly takesAny?: boolean;
-}
-
-interface Waiter {
-  readonly demand: Demand;
-  readonly since: number;
-  /** How often a later waiter was served first, because a free connection had that one's profile. */
-  passed: number;
-  seeksExtra?: boolean;
-  resolve(connection: ServerConnection): void;
-  reject(error: unknown): void;
 }
 
 export const EXTRA_CONNECTIONS = 2;
@@ -53,7 +45,7 @@ export class Pool {
   readonly share: Share | undefined;
   /** Connections that clients keep only while there is room, each with the way to ask for it back. */
   private readonly reserved = new Map<ServerConnection, () => Promise<void>>();
-  private readonly waiters = new Map<Demand, Waiter>();
+  private readonly waiters = new Line();
   private readonly extras = new Set<ServerConnection>();
   private opening = 0;
   private extraPlaces = 0;
@@ -99,17 +91,18 @@ export class Pool {
 
   acquire(demand: Demand): Promise<ServerConnection> {
     return new Promise((resolve, reject) => {
-      this.waiters.set(demand, { demand, since: performance.now(), passed: 0, resolve, reject });
+      const waiter = new Waiter(demand, resolve, reject);
+      this.waiters.join(waiter);
       this.serve();
-      if (!this.waiters.has(demand)) return;
+      if (!waiter.isInLine) return;
       this.stats.waits++;
-      this.exhaustedSince ??= performance.now();
+      this.exhaustedSince ??= waiter.since;
       this.queueCheck ??= setInterval(() => this.checkQueue(), QUEUE_CHECK_INTERVAL);
     });
   }
 
   withdraw(demand: Demand, error: Error): void {
-    const waiter = this.waiters.get(demand);
+    const waiter = this.waiters.find(demand);
     if (waiter) this.dequeue(waiter).reject(error);
   }
 
@@ -165,7 +158,7 @@ export class Pool {
     this.connector.abort(why);
     for (const connection of this.idle.splice(0)) connection.link.destroy(why);
     for (const { isExpendable, link } of this.connections) if (isExpendable) link.destroy(why);
-    for (const demand of this.waiters.keys()) this.withdraw(demand, new ConnectionLost(why));
+    for (const waiter of this.waiters.all()) this.dequeue(waiter).reject(new ConnectionLost(why));
   }
 
   /** Fails all that runs here too. */
@@ -197,22 +190,28 @@ export class Pool {
       best = i;
       bestScore = score;
     }
-    const connection = idle[best];
-    if (!connection) return undefined;
-    idle.copyWithin(best, best + 1).pop();
+    if (best < 0) return undefined;
+    const connection = idle[best] as ServerConnection;
+    for (let i = best + 1; i < idle.length; i++) idle[i - 1] = idle[i] as ServerConnection;
+    idle.pop();
     connection.lastClient = client;
     connection.uses++;
     return connection;
   }
 
   serve(): void {
-    for (let first = this.first(); first; first = this.first()) {
+    for (let first = this.waiters.first; first; first = this.waiters.first) {
       const free = this.pick(first.demand);
       if (free) this.dequeue(first).resolve(free);
       else if (this.room > 0 && performance.now() >= this.serverFullUntil) this.openFor(first);
       else if (this.idle.length === 0) break;
       else if (!this.serveAnother(first)) this.openFor(first, this.idle.shift());
     }
+    if (this.reserved.size > 0) this.reclaim();
+    this.share?.review(this.waiters.first?.since);
+  }
+
+  private reclaim(): void {
     for (const [connection, reclaim] of this.reserved) {
       if (this.reclaiming >= this.waiters.size) break;
       this.reserved.delete(connection);
@@ -222,18 +221,13 @@ export class Pool {
         this.serve();
       });
     }
-    this.share?.review(this.first()?.since);
-  }
-
-  private first(): Waiter | undefined {
-    return this.waiters.values().next().value;
   }
 
   /** Under load from several profiles, strict order would replace a connection for every other statement. */
   private serveAnother(first: Waiter): boolean {
     const { key } = first.demand.profile;
     if (first.passed++ >= this.config.max || ![...this.connections].some((c) => c.profile.key === key)) return false;
-    for (const waiter of this.waiters.values()) {
+    for (let waiter = first.behind; waiter; waiter = waiter.behind) {
       const free = this.pick(waiter.demand);
       if (!free) continue;
       this.dequeue(waiter).resolve(free);
@@ -243,7 +237,7 @@ export class Pool {
   }
 
   private dequeue(waiter: Waiter): Waiter {
-    this.waiters.delete(waiter.demand);
+    this.waiters.leave(waiter);
     this.stats.waitSeconds += (performance.now() - waiter.since) / 1000;
     return waiter;
   }
@@ -255,7 +249,7 @@ export class Pool {
       const { key } = waiter.demand.profile;
       if (!isFull || ![...this.connections].some((c) => c.profile.key === key)) return waiter.reject(error);
       this.serverFullUntil = performance.now() + SERVER_FULL_PAUSE;
-      this.waiters.set(waiter.demand, waiter);
+      this.waiters.join(waiter);
       this.queueCheck ??= setInterval(() => this.checkQueue(), QUEUE_CHECK_INTERVAL);
     });
   }
@@ -298,12 +292,12 @@ export class Pool {
   private checkQueue(): void {
     this.serve();
     const now = performance.now();
-    for (const waiter of this.waiters.values()) {
-      const stuckFor = now - Math.min(waiter.since, this.exhaustedSince ?? now);
-      const expired = now - waiter.since >= this.config.wait;
-      const mayHaveExtra = waiter.demand.urgent && this.extraPlaces < EXTRA_CONNECTIONS;
+    for (const waiter of this.waiters.all()) {
       if (waiter.seeksExtra) continue;
-      if (mayHaveExtra && (stuckFor >= EXTRA_AFTER || expired)) void this.openExtraFor(waiter, expired);
+      const expired = now - waiter.since >= this.config.wait;
+      const isStuck = expired || now - Math.min(waiter.since, this.exhaustedSince ?? now) >= EXTRA_AFTER;
+      if (isStuck && waiter.demand.urgent && this.extraPlaces < EXTRA_CONNECTIONS)
+        void this.openExtraFor(waiter, expired);
       else if (expired) this.expire(waiter);
     }
     if (this.waiters.size > 0) return;
@@ -317,9 +311,8 @@ export class Pool {
     waiter.seeksExtra = true;
     const hasPlace = !quota || (await quota.claimExtra());
     waiter.seeksExtra = false;
-    const isWaiting = this.waiters.get(waiter.demand) === waiter;
-    if (isWaiting && hasPlace) await this.lendExtra(this.dequeue(waiter));
-    else if (isWaiting && isExpired) this.expire(waiter);
+    if (waiter.isInLine && hasPlace) await this.lendExtra(this.dequeue(waiter));
+    else if (waiter.isInLine && isExpired) this.expire(waiter);
     this.extraPlaces--;
     if (hasPlace) quota?.giveBackExtra();
   }

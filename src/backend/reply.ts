@@ -1,5 +1,6 @@
 // Collects the response to a command of Sluice's own.
 
+import { copyOf } from '../protocol/bytes.js';
 import { HEADER_LENGTH } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
 import { MessageReader } from '../protocol/framing.js';
@@ -7,7 +8,6 @@ import type { OkPacket } from '../protocol/ok-packet.js';
 import { MalformedPacket, PayloadReader } from '../protocol/payload.js';
 import type { ResponseShape } from '../protocol/response-reader.js';
 import { type Report, readReports } from '../protocol/session-track.js';
-import { copyOf } from '../protocol/socket.js';
 import type { Prepared } from '../protocol/statement-packets.js';
 import type { Exchange, ServerLink } from './link.js';
 

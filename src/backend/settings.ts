@@ -80,8 +80,10 @@ export class Settings implements SettingsFields {
 
   /** The given variables are added to those that are there. */
   with(changes: Partial<SettingsFields>): Settings {
+    const { schema, multiStatements } = { schema: this.schema, multiStatements: this.multiStatements, ...changes };
+    if (!changes.variables && schema === this.schema && multiStatements === this.multiStatements) return this;
     const variables = changes.variables ? new Map([...this.variables, ...changes.variables]) : this.variables;
-    return Settings.of({ schema: this.schema, multiStatements: this.multiStatements, ...changes, variables });
+    return Settings.of({ schema, multiStatements, variables });
   }
 
   /** These settings, but reading SQL as `other` does. */

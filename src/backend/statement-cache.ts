@@ -1,6 +1,5 @@
 // The statements that are prepared on one connection, shared by all clients that prepared the same text.
 
-import { LRUCache } from 'lru-cache';
 import { COM_STMT_CLOSE, COM_STMT_PREPARE, HEADER_LENGTH } from '../protocol/constants.js';
 import { commandMessage } from '../protocol/framing.js';
 import { statementMessage } from '../protocol/statement-packets.js';
@@ -48,44 +47,46 @@ export interface ServerStatement {
   readonly id: number;
   /** The parameter types that the server last had for it. */
   types: Buffer | undefined;
+  /** It has run since the cache last looked for one to close. */
+  isInUse: boolean;
+  /** The cache that has it, until it is withdrawn. */
+  cache: StatementCache | undefined;
 }
 
 export class StatementCache {
-  private statements: LRUCache<StatementText, ServerStatement>;
+  private readonly statements = new Map<StatementText, ServerStatement>();
   /** A close must not get between the packets of another command. */
   private unclosed: number[] = [];
 
   constructor(
     private readonly link: ServerLink,
-    size: number,
-  ) {
-    this.statements = new LRUCache({
-      maxSize: Math.max(size, 1),
-      sizeCalculation: () => 1,
-      dispose: (statement, text, reason) => {
-        if (reason !== 'set') text.caches.delete(this);
-        if (reason !== 'delete') this.close(statement);
-      },
-    });
-  }
+    private readonly limit: number,
+  ) {}
 
   get size(): number {
     return this.statements.size;
   }
 
-  get(text: StatementText): ServerStatement | undefined {
-    return this.statements.get(text);
+  /** `last` is what an earlier call gave for this text, on any connection. It often spares the look-up. */
+  get(text: StatementText, last?: ServerStatement): ServerStatement | undefined {
+    const statement = last?.cache === this ? last : this.statements.get(text);
+    if (statement) statement.isInUse = true;
+    return statement;
   }
 
   add(text: StatementText, id: number): void {
-    this.statements.set(text, { id, types: undefined });
+    this.drop(text);
+    if (this.statements.size >= this.limit) this.makeRoom();
+    this.statements.set(text, { id, types: undefined, isInUse: false, cache: this });
     text.caches.add(this);
   }
 
   /** Hands a statement over to one client, who must `close` it: a cursor cannot be shared. */
   withdraw(text: StatementText): ServerStatement | undefined {
-    const statement = this.statements.peek(text);
+    const statement = this.statements.get(text);
+    if (statement) statement.cache = undefined;
     this.statements.delete(text);
+    text.caches.delete(this);
     return statement;
   }
 
@@ -95,12 +96,12 @@ export class StatementCache {
   }
 
   dropAll(): void {
-    for (const text of [...this.statements.keys()]) this.drop(text);
+    for (const text of this.statements.keys()) this.drop(text);
   }
 
   /** For statements that the server has already let go. */
   forgetAll(): void {
-    this.statements.clear();
+    for (const text of this.statements.keys()) this.withdraw(text);
     this.unclosed = [];
   }
 
@@ -112,5 +113,15 @@ export class StatementCache {
   sendCloses(): void {
     if (this.unclosed.length === 0 || this.link.isBusy) return;
     for (const id of this.unclosed.splice(0)) this.link.post(statementMessage(COM_STMT_CLOSE, id));
+  }
+
+  /** Closes the oldest statement that is not in use. Unlike an exact order of use, this costs an execute nothing. */
+  private makeRoom(): void {
+    for (const [text, statement] of this.statements) {
+      if (!statement.isInUse) return this.drop(text);
+      statement.isInUse = false;
+      this.statements.delete(text);
+      this.statements.set(text, statement);
+    }
   }
 }

@@ -11,10 +11,8 @@ export class ByteQueue {
 
   /** Keeps `chunk`, which must not change afterwards. */
   push(chunk: Buffer): void {
-    const last = this.tail[this.tail.length - 1];
     if (this.length === 0) this.head = chunk;
-    else if (last && last.length + chunk.length < SMALL_CHUNK) this.tail.splice(-1, 1, Buffer.concat([last, chunk]));
-    else this.tail.push(chunk);
+    else this.append(chunk);
     this.length += chunk.length;
   }
 
@@ -31,10 +29,16 @@ export class ByteQueue {
     const head = this.peek(count);
     this.length -= count;
     if (head.length === count) {
-      this.head = this.tail.shift() ?? EMPTY;
+      this.head = (this.length > 0 && this.tail.shift()) || EMPTY;
       return head;
     }
     this.head = head.subarray(count);
     return head.subarray(0, count);
+  }
+
+  private append(chunk: Buffer): void {
+    const last = this.tail.at(-1);
+    if (last && last.length + chunk.length < SMALL_CHUNK) this.tail.splice(-1, 1, Buffer.concat([last, chunk]));
+    else this.tail.push(chunk);
   }
 }

@@ -8,6 +8,8 @@ export const OK_HEADER = 0x00;
 export const AUTH_MORE_DATA_HEADER = 0x01;
 export const LOCAL_INFILE_HEADER = 0xfb;
 export const EOF_HEADER = 0xfe;
+/** The payload of an EOF packet without CLIENT_DEPRECATE_EOF. */
+export const EOF_LENGTH = 5;
 export const AUTH_SWITCH_HEADER = 0xfe;
 export const ERR_HEADER = 0xff;
 

@@ -1,9 +1,7 @@
 // The OK packet, which under CLIENT_DEPRECATE_EOF also ends a result set.
 
-import { EOF_HEADER, OK_HEADER, SERVER_SESSION_STATE_CHANGED } from './constants.js';
+import { EOF_HEADER, EOF_LENGTH, OK_HEADER, SERVER_SESSION_STATE_CHANGED } from './constants.js';
 import { PayloadReader, PayloadWriter } from './payload.js';
-
-const LEGACY_EOF_LENGTH = 5;
 
 /** A view of a server's packet, valid only while its buffer is. */
 export class OkPacket {
@@ -27,7 +25,7 @@ export class OkPacket {
     this.endsResultSet = reader.uint8() === EOF_HEADER;
     this.infoEnd = end;
     this.reportsAt = end;
-    if (this.endsResultSet && end - start === LEGACY_EOF_LENGTH) {
+    if (this.endsResultSet && end - start === EOF_LENGTH) {
       this.warnings = reader.uint16();
       this.statusAt = reader.position;
       this.status = reader.uint16();

@@ -1,10 +1,8 @@
 // Where the bytes for a client are put together, so that one read from a server becomes one write.
 
-import { HEADER_LENGTH } from './constants.js';
+import { copyInto, setUint16 } from './bytes.js';
+import { EOF_HEADER, EOF_LENGTH, HEADER_LENGTH } from './constants.js';
 import { writeHeader } from './framing.js';
-
-/** Below this, a loop beats the call into Buffer.copy. */
-const SHORT_COPY = 24;
 
 export class OutputBuffer {
   bytes: Buffer;
@@ -16,19 +14,25 @@ export class OutputBuffer {
 
   append(source: Buffer, start = 0, end = source.length): void {
     const at = this.reserve(end - start);
-    const { bytes } = this;
-    if (end - start > SHORT_COPY) source.copy(bytes, at, start, end);
-    else for (let from = start, to = at; from < end; ) bytes[to++] = source[from++] as number;
-  }
-
-  uint8(value: number): void {
-    const at = this.reserve(1);
-    this.bytes[at] = value;
+    copyInto(this.bytes, at, source, start, end);
   }
 
   uint16(value: number): void {
-    this.uint8(value);
-    this.uint8(value >> 8);
+    const at = this.reserve(2);
+    setUint16(this.bytes, at, value);
+  }
+
+  /** Adds an EOF packet, and returns its place for `completeEof`. */
+  eof(sequence: number): number {
+    const at = this.reserve(HEADER_LENGTH + EOF_LENGTH);
+    writeHeader(this.bytes, at, EOF_LENGTH, sequence);
+    this.bytes[at + HEADER_LENGTH] = EOF_HEADER;
+    return at;
+  }
+
+  completeEof(at: number, status: number, warnings: number): void {
+    setUint16(this.bytes, at + HEADER_LENGTH + 1, warnings);
+    setUint16(this.bytes, at + HEADER_LENGTH + 3, status);
   }
 
   /** Leaves room for a header, and returns its place for `closePacket`. */
@@ -51,11 +55,13 @@ export class OutputBuffer {
   private reserve(count: number): number {
     const at = this.length;
     this.length += count;
-    if (this.length > this.bytes.length) {
-      const larger = Buffer.allocUnsafeSlow(this.length * 2);
-      this.bytes.copy(larger, 0, 0, at);
-      this.bytes = larger;
-    }
+    if (this.length > this.bytes.length) this.grow(at);
     return at;
+  }
+
+  private grow(used: number): void {
+    const larger = Buffer.allocUnsafeSlow(this.length * 2);
+    this.bytes.copy(larger, 0, 0, used);
+    this.bytes = larger;
   }
 }

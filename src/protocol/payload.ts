@@ -1,5 +1,7 @@
 // Reading and writing the protocol's basic types within one payload.
 
+import { uint16At, uint32At } from './bytes.js';
+
 const NULL_MARKER = 0xfb;
 const TWO_BYTES = 0xfc;
 const THREE_BYTES = 0xfd;
@@ -32,11 +34,11 @@ export class PayloadReader {
   }
 
   uint16(): number {
-    return this.uint8() | (this.uint8() << 8);
+    return uint16At(this.buffer, this.skip(2));
   }
 
   uint32(): number {
-    return this.buffer.readUInt32LE(this.skip(4));
+    return uint32At(this.buffer, this.skip(4));
   }
 
   /** Exact up to 2^53, which no length or count of rows reaches. */

@@ -2,6 +2,7 @@
 // The server speaks CLIENT_DEPRECATE_EOF.
 
 import { ByteQueue } from './byte-queue.js';
+import { copyOf } from './bytes.js';
 import {
   EOF_HEADER,
   ERR_HEADER,
@@ -15,7 +16,6 @@ import { SqlError } from './errors.js';
 import { payloadLengthAt } from './framing.js';
 import { OkPacket } from './ok-packet.js';
 import { MalformedPacket, PayloadReader } from './payload.js';
-import { copyOf } from './socket.js';
 import { type Prepared, readPrepared } from './statement-packets.js';
 
 /**

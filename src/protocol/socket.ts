@@ -6,22 +6,16 @@ import { writeSync } from 'node:fs';
 import net from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Address } from '../config/config.js';
+import { copyOf } from './bytes.js';
 
 /** The bytes are overwritten by the next read of any socket: whoever wants them after returning must copy them. */
-export type OnBytes = (bytes: Buffer, length: number) => void;
+export type OnBytes = (length: number, bytes: Buffer) => void;
 
 const KEEPALIVE_DELAY = 60_000;
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
 
-function onread(onBytes: OnBytes): net.OnReadOpts {
-  return {
-    buffer: readBuffer,
-    callback: (length) => {
-      onBytes(readBuffer, length);
-      return true;
-    },
-  };
-}
+/** Node stops reading only if the callback returns false. */
+const onread = (callback: OnBytes) => ({ buffer: readBuffer, callback }) as unknown as net.OnReadOpts;
 
 export const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_DELAY };
 
@@ -31,7 +25,7 @@ export function connect(address: Address, onBytes: OnBytes): net.Socket {
 
 /** The plain way to read, for TLS and for a Node whose internals have changed. */
 export function readByEvents(socket: net.Socket, onBytes: OnBytes): net.Socket {
-  return socket.on('data', (chunk: Buffer) => onBytes(chunk, chunk.length)).resume();
+  return socket.on('data', (chunk: Buffer) => onBytes(chunk.length, chunk)).resume();
 }
 
 /**
@@ -47,26 +41,65 @@ export function adopt(accepted: net.Socket, onBytes: OnBytes): net.Socket {
   return new net.Socket({ handle, allowHalfOpen: true, onread: onread(onBytes) } as net.SocketConstructorOpts);
 }
 
-/**
- * Writes the first `length` bytes, which the caller may then reuse. A plain socket with nothing queued is written by
- * its descriptor, which spares a request object and a turn of the tick queue for each write.
- */
-export function write(socket: net.Socket, bytes: Buffer, length = bytes.length): void {
-  const { _handle: handle, encrypted } = socket as { _handle?: { fd?: number } | null; encrypted?: boolean };
-  const fd = encrypted || socket.writableLength > 0 || socket.writableCorked > 0 ? -1 : (handle?.fd ?? -1);
-  let written = 0;
-  try {
-    if (fd >= 0) written = writeSync(fd, bytes, 0, length);
-  } catch {
-    // The kernel's buffer is full, or the connection is broken. The socket deals with either.
-  }
-  if (written < length) socket.write(copyOf(bytes, written, length));
-}
+type Handle = { readonly fd?: number } | null | undefined;
 
-export function copyOf(bytes: Buffer, start: number, end: number): Buffer {
-  const copy = Buffer.allocUnsafe(end - start);
-  bytes.copy(copy, 0, start, end);
-  return copy;
+/**
+ * The writing side of a socket, which nothing else may write to. A plain socket with nothing queued is written by its
+ * descriptor, which spares a request object and a turn of the tick queue for each write.
+ */
+export class Outlet {
+  /** Bytes have gone to the socket's own queue, and later ones must not overtake them. */
+  private isQueuing = false;
+  private handle: Handle;
+  private fd = -1;
+
+  constructor(private readonly socket: net.Socket & { readonly _handle?: Handle; readonly encrypted?: boolean }) {}
+
+  /** The other side has yet to read what it was sent. The socket emits 'drain' when it has. */
+  get isBehind(): boolean {
+    return this.isQueuing && this.socket.writableNeedDrain && this.socket.writableLength > 0;
+  }
+
+  /** Writes the first `length` bytes, which the caller may then reuse. After the end, they are dropped. */
+  write(bytes: Buffer, length = bytes.length): void {
+    const { socket } = this;
+    this.isQueuing &&= socket.writableLength > 0 || socket.writableCorked > 0 || !socket.writable;
+    const written = this.isQueuing ? 0 : this.writeNow(bytes, length);
+    if (written === length || !socket.writable) return;
+    this.isQueuing = true;
+    socket.write(copyOf(bytes, written, length));
+  }
+
+  /** Makes one write of all that `writes` writes. */
+  together(writes: () => void): void {
+    this.isQueuing = true;
+    this.socket.cork();
+    try {
+      writes();
+    } finally {
+      this.socket.uncork();
+    }
+  }
+
+  end(): void {
+    this.isQueuing = true;
+    this.socket.end();
+  }
+
+  private writeNow(bytes: Buffer, length: number): number {
+    const { _handle: handle } = this.socket;
+    // A socket drops its handle as it closes, before the descriptor can be given to another.
+    if (handle !== this.handle) {
+      this.handle = handle;
+      this.fd = this.socket.encrypted ? -1 : (handle?.fd ?? -1);
+    }
+    try {
+      return this.fd < 0 ? 0 : writeSync(this.fd, bytes, 0, length);
+    } catch {
+      // The kernel's buffer is full, or the connection is broken. The socket deals with either.
+      return 0;
+    }
+  }
 }
 
 /** Only under a tls.Server does Node turn a broken record, or too many renegotiations, into an 'error'. */

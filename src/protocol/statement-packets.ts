@@ -1,5 +1,6 @@
 // The packets of prepared statements. Offsets are those within a message, which has a header before its payload.
 
+import { hasAt, setUint32 } from './bytes.js';
 import {
   COM_STMT_BULK_EXECUTE,
   HEADER_LENGTH,
@@ -15,7 +16,7 @@ import {
   OK_HEADER,
 } from './constants.js';
 import { messageOf } from './framing.js';
-import { PayloadReader, PayloadWriter } from './payload.js';
+import { MalformedPacket, PayloadReader, PayloadWriter } from './payload.js';
 
 const ID_AT = HEADER_LENGTH + 1;
 const FLAGS_AT = ID_AT + 4;
@@ -56,7 +57,7 @@ export function statementIdOf(message: Buffer): number {
 }
 
 export function setStatementId(message: Buffer, id: number): void {
-  message.writeUInt32LE(id, ID_AT);
+  setUint32(message, ID_AT, id);
 }
 
 export function longDataOf(message: Buffer): { parameter: number; data: Buffer } {
@@ -76,12 +77,18 @@ function typesAt(execute: Buffer, parameters: number): number {
 }
 
 /** A client sends its parameters' types with the first execute, and again only when it binds them anew. */
-export function typesSent(execute: Buffer, parameters: number): Buffer | undefined {
-  const reader = new PayloadReader(execute, 0);
+export function sendsTypes(execute: Buffer, parameters: number): boolean {
   const at = typesAt(execute, parameters);
-  reader.skip(at);
+  if (at > execute.length) throw new MalformedPacket('an execute ends before its parameters');
   const sent = isBulk(execute) ? (execute[FLAGS_AT] as number) & STMT_BULK_FLAG_SEND_TYPES_TO_SERVER : execute[at - 1];
-  return sent ? reader.bytes(parameters * 2) : undefined;
+  return sent !== 0;
+}
+
+/** The types that hold for an execute. That is `before` itself, unless it sends other ones. */
+export function typesOf(execute: Buffer, parameters: number, before: Buffer | undefined): Buffer | undefined {
+  const at = typesAt(execute, parameters);
+  if (!sendsTypes(execute, parameters) || (before && hasAt(execute, at, before))) return before;
+  return Buffer.from(new PayloadReader(execute, at).bytes(parameters * 2));
 }
 
 /** Adds the types to an execute that has none. */
@@ -117,7 +124,7 @@ function readValue(reader: PayloadReader, type: number, unsigned: boolean): Buff
 export function parameterOf(execute: Buffer, types: Buffer, index: number): Buffer | undefined {
   if (isBulk(execute)) return undefined;
   const count = types.length / 2;
-  const reader = new PayloadReader(execute, typesAt(execute, count) + (typesSent(execute, count)?.length ?? 0));
+  const reader = new PayloadReader(execute, typesAt(execute, count) + (sendsTypes(execute, count) ? types.length : 0));
   let value: Buffer | undefined;
   for (let i = 0; i <= index; i++) {
     const type = types[i * 2] as number;

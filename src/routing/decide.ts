@@ -67,7 +67,6 @@ export const REPLICA = decisions('replica' as const, REPLICA_REASONS);
 export const PRIMARY = decisions('primary' as const, PRIMARY_REASONS);
 
 const BY_KIND: Partial<Record<Statement['kind'], Decision>> = {
-  select: REPLICA.read,
   show: PRIMARY.metadata,
   explain: PRIMARY.metadata,
   diagnostics: PRIMARY.diagnostics,
@@ -110,9 +109,10 @@ const DOUBTS = Trait.ROUTINE | Trait.SYSTEM_SCHEMA | Trait.SYSTEM_VARIABLE | Tra
 /** Where a statement belongs by its text alone. */
 export function classify(facts: Facts): Decision {
   if (facts.statements.length > 1) return PRIMARY.batch;
-  const byKind = BY_KIND[facts.statements[0].kind] ?? PRIMARY.write;
-  if (byKind !== REPLICA.read || (facts.traits & NOT_A_READ) === 0) return byKind;
-  return BY_TRAIT.find(([traits]) => facts.traits & traits)?.[1] ?? byKind;
+  const { kind } = facts.statements[0];
+  if (kind !== 'select') return BY_KIND[kind] ?? PRIMARY.write;
+  const doubt = facts.traits & NOT_A_READ ? BY_TRAIT.find(([traits]) => facts.traits & traits) : undefined;
+  return doubt?.[1] ?? REPLICA.read;
 }
 
 function mayBeSentToReplica({ statements, traits }: Facts): boolean {

@@ -174,7 +174,7 @@ export class Router {
 }
 
 export function plainSteering(source: string, needsSource: boolean): Steering {
-  return Object.freeze({
+  return {
     type: 'steer',
     source,
     needsSource,
@@ -187,7 +187,7 @@ export function plainSteering(source: string, needsSource: boolean): Steering {
     dryRuns: NONE,
     unknownSource: undefined,
     inSystemSchema: false,
-  });
+  };
 }
 
 const UNCHECKED = 'part of this SQL cannot be checked; send its statements one at a time, and dynamic SQL as a literal';

@@ -47,7 +47,10 @@ export async function applyConfig(services: Services, config: Config): Promise<S
   if (config.log.level !== services.config.log.level) log.level = config.log.level;
   Object.assign(services, { config, router, certificate });
   const removed = [...sources.values()].filter(({ name }) => !config.sources.has(name));
-  for (const { name } of removed) sources.delete(name);
+  for (const source of removed) {
+    source.isListed = false;
+    sources.delete(source.name);
+  }
   const changes = [...config.sources.values()].map((wanted) => {
     const existing = sources.get(wanted.name);
     if (existing) return isDeepStrictEqual(existing.config, wanted) ? undefined : existing.reconfigure(wanted);

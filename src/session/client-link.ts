@@ -2,18 +2,11 @@
 
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
+import { copyOf } from '../protocol/bytes.js';
 import { Compression } from '../protocol/compression.js';
 import { MessageReader, messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
 import type { OutputBuffer } from '../protocol/output-buffer.js';
-import {
-  adopt,
-  certificateFault,
-  closeOnTlsError,
-  copyOf,
-  type OnBytes,
-  readByEvents,
-  write,
-} from '../protocol/socket.js';
+import { adopt, certificateFault, closeOnTlsError, type OnBytes, Outlet, readByEvents } from '../protocol/socket.js';
 import type { Certificate } from './services.js';
 
 /** How long a client that has stopped reading may keep its last packets, and so its socket, waiting. */
@@ -39,7 +32,8 @@ export class ClientLink {
   hasEnded = false;
   /** Beyond this many bytes that nobody has asked for yet, the socket is no longer read. */
   backlogLimit: number;
-  private socket: Socket;
+  private socket!: Socket;
+  private outlet!: Outlet;
   private compression: Compression | undefined;
   private wantsInput = false;
   private paused = false;
@@ -55,7 +49,7 @@ export class ClientLink {
     this.address = accepted.remoteAddress;
     this.messages = new MessageReader(limit, 'limits.login_packet_size');
     this.backlogLimit = limit;
-    this.socket = this.watch(adopt(accepted, this.receive));
+    this.use(adopt(accepted, this.receive));
   }
 
   get isTls(): boolean {
@@ -137,7 +131,7 @@ export class ClientLink {
 
   /** It has yet to read what it was sent, and should be sent no more. */
   get isBehind(): boolean {
-    return this.socket.writableNeedDrain && this.socket.writableLength > 0;
+    return this.outlet.isBehind;
   }
 
   async startTls({ context, requestCert }: Certificate): Promise<void> {
@@ -152,7 +146,7 @@ export class ClientLink {
       this.wake?.();
     });
     closeOnTlsError(secure);
-    this.socket = this.watch(readByEvents(secure, this.receive));
+    this.use(readByEvents(secure, this.receive));
     this.paused = false;
     await this.until(() => isReady);
   }
@@ -180,16 +174,15 @@ export class ClientLink {
     // Closing with unread input resets the connection, and the client would never see its error. So input is dropped.
     const timer = setTimeout(() => socket.destroy(), CLOSE_TIMEOUT).unref();
     socket.once('close', () => clearTimeout(timer));
-    socket.end();
+    this.outlet.end();
     this.readOn();
   }
 
   private write(bytes: Buffer, length = bytes.length): void {
-    const { socket, compression } = this;
-    if (!socket.writable) return;
+    const { outlet, compression } = this;
     this.bytes.sent += length;
-    if (compression) write(socket, compression.compress(bytes.subarray(0, length)));
-    else write(socket, bytes, length);
+    if (compression) outlet.write(compression.compress(bytes.subarray(0, length)));
+    else outlet.write(bytes, length);
   }
 
   private readOn(): void {
@@ -198,7 +191,9 @@ export class ClientLink {
     this.socket.resume();
   }
 
-  private watch(socket: Socket): Socket {
+  private use(socket: Socket): void {
+    this.socket = socket;
+    this.outlet = new Outlet(socket);
     const end = (tell: () => void) => (): void => {
       if (socket !== this.socket) return;
       this.hasEnded = true;
@@ -211,13 +206,13 @@ export class ClientLink {
       'end',
       end(() => this.listener.ended()),
     );
-    return socket.on(
+    socket.on(
       'close',
       end(() => this.listener.disconnected()),
     );
   }
 
-  private readonly receive: OnBytes = (bytes, length) => {
+  private readonly receive: OnBytes = (length, bytes) => {
     if (this.hasEnded) return;
     this.bytes.received += length;
     (this.compression ?? this.messages).queue.push(copyOf(bytes, 0, length));

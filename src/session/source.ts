@@ -22,7 +22,10 @@ export interface ReplicaWish {
 }
 
 export class Source {
+  readonly name: string;
   readonly topology: Topology;
+  /** False once a reload has removed it. */
+  isListed = true;
   readonly backends = new Map<Server, Backend>();
   /** While it is up, even if it is read-only. */
   primary: Backend | undefined;
@@ -44,11 +47,8 @@ export class Source {
     log: Logger,
     private readonly peers: Peers | undefined,
   ) {
+    this.name = config.name;
     this.topology = new Topology(config, log, () => this.follow(), { remote: peers?.checksOf(config.name) });
-  }
-
-  get name(): string {
-    return this.config.name;
   }
 
   async start(): Promise<void> {

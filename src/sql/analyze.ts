@@ -9,7 +9,7 @@ import { otherServers } from './other-servers.js';
 import { Reading } from './reading.js';
 import { readStatement } from './statement.js';
 
-const NONE: readonly never[] = Object.freeze([]);
+const NONE: readonly never[] = [];
 
 /** The facts of recent single statements without effects or hints, by shape, so that a repeat allocates nothing. */
 const SLOT_BITS = 12;
@@ -50,7 +50,7 @@ function sharedFacts(kind: StatementKind, traits: number, shape: number): Facts 
   const slot = shape >>> (32 - SLOT_BITS);
   const known = shared[slot];
   if (known?.shape === shape && known.traits === traits && known.statements[0].kind === kind) return known;
-  const facts = Object.freeze(factsOf([Object.freeze({ kind, traits, effects: NONE })], NONE, shape));
+  const facts = factsOf([{ kind, traits, effects: NONE }], NONE, shape);
   shared[slot] = facts;
   return facts;
 }

@@ -1,13 +1,12 @@
 // The log: on stderr, readable on a terminal and one JSON object a line otherwise.
 
 import { createRequire } from 'node:module';
-import { type DestinationStream, destination, type Logger, levels, pino, stdTimeFunctions } from 'pino';
+import { type DestinationStream, destination, type Logger, pino, stdTimeFunctions } from 'pino';
 import type { Config } from '../config/config.js';
 
 export type { Logger };
 
 const STDERR = 2;
-const DEBUG = levels.values.debug as number;
 
 /** Every line is written before the call returns, so an exit or a crash loses none. */
 export function createLogger(level: Config['log']['level']): Logger {
@@ -22,9 +21,9 @@ export function createLogger(level: Config['log']['level']): Logger {
   );
 }
 
-/** Cheap enough to ask for each statement. */
-export function logsDebug(log: Logger): boolean {
-  return log.levelVal <= DEBUG;
+/** Cheap enough to ask for each statement, which asking the logger is not. */
+export function logsDebug({ log }: Config): boolean {
+  return log.level === 'debug' || log.level === 'trace';
 }
 
 function terminal(): DestinationStream {

@@ -2,11 +2,16 @@
 
 export class Tally<Key> {
   private readonly cells = new Map<Key, { count: number }>();
+  /** A key tends to come many times in a row. */
+  private lastKey: Key | undefined;
+  private lastCell: { count: number } | undefined;
 
   add(key: Key, count = 1): void {
-    const cell = this.cells.get(key);
-    if (cell) cell.count += count;
-    else this.cells.set(key, { count });
+    if (key !== this.lastKey || !this.lastCell) {
+      this.lastKey = key;
+      this.lastCell = this.cellOf(key);
+    }
+    this.lastCell.count += count;
   }
 
   get(key: Key): number {
@@ -15,6 +20,12 @@ export class Tally<Key> {
 
   entries(): [Key, number][] {
     return [...this.cells].map(([key, { count }]) => [key, count]);
+  }
+
+  private cellOf(key: Key): { count: number } {
+    const cell = this.cells.get(key) ?? { count: 0 };
+    if (cell.count === 0) this.cells.set(key, cell);
+    return cell;
   }
 }
 

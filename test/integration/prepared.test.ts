@@ -140,6 +140,19 @@ test('a cache stays within pool.statement_cache, and empties when its clients go
   await until(async () => (await openStatements(cluster)) === 0);
 });
 
+test('a statement in use stays in a full cache while others come and go', async ({ startProxy, connect }) => {
+  const proxy = await startProxy(withPool({ max: 1, statement_cache: 4 }));
+  const client = await connect({ proxy });
+  const prepares = async () => Number((await client.query("SHOW STATUS LIKE 'Com_stmt_prepare'"))[0][0].Value);
+  await client.query("SET sluice_route = 'primary'");
+  const before = await prepares();
+  for (let i = 0; i < 20; i++) {
+    expect((await client.execute('SELECT ? AS n', ['busy']))[0]).toEqual([{ n: 'busy' }]);
+    await client.prepare(`SELECT ${i} AS n`);
+  }
+  expect((await prepares()) - before).toBe(21);
+});
+
 test('prepared SET, CONNECTION_ID() and CALL have their effect on execute', async ({ small, connect, churn }) => {
   const client = await connect({ proxy: small });
   const set = await client.prepare('SET time_zone = ?');

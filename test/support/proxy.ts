@@ -31,7 +31,7 @@ export function sourceOf(cluster: Cluster) {
 }
 
 export async function runInProcess(scratch: Scratch, cluster: Cluster, overrides: Overrides) {
-  const config = writeConfig(scratch, cluster, overrides);
+  const config = writeConfig(scratch, cluster, merge({ log: { level: 'debug' } }, overrides));
   const logs: Row[] = [];
   const log = pino(
     { level: 'debug', formatters: { level: (level) => ({ level }) } },

@@ -18,7 +18,7 @@ import {
   type Prepared,
   setStatementId,
   statementIdOf,
-  typesSent,
+  typesOf,
 } from '../../protocol/statement-packets.js';
 import { classify, REPLICA } from '../../routing/decide.js';
 import { analyze } from '../../sql/analyze.js';
@@ -101,8 +101,7 @@ export function execute(client: ClientState, message: Buffer): void {
     if (longDataError) throw longDataError;
     const reopened = prepared.closeCursor();
     if (reopened) holdings.review(reopened);
-    const types = parameters > 0 ? typesSent(message, parameters) : undefined;
-    if (types && !prepared.types?.equals(types)) prepared.types = Buffer.from(types);
+    if (parameters > 0) prepared.types = typesOf(message, parameters, prepared.types);
     if (parameters > 0 && !prepared.types)
       throw sluiceError('the first execute must send its types', ER_WRONG_ARGUMENTS);
 

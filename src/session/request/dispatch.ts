@@ -5,12 +5,13 @@
 
 import type { ServerConnection } from '../../backend/connection.js';
 import { ConnectionLost } from '../../backend/link.js';
+import type { ServerStatement } from '../../backend/statement-cache.js';
 import { COM_QUERY } from '../../protocol/constants.js';
 import { sluiceError } from '../../protocol/errors.js';
 import { commandMessage } from '../../protocol/framing.js';
 import type { OutputBuffer } from '../../protocol/output-buffer.js';
 import type { ResponseShape } from '../../protocol/response-reader.js';
-import { asksForCursor, setStatementId, typesSent, withTypes } from '../../protocol/statement-packets.js';
+import { asksForCursor, sendsTypes, setStatementId, withTypes } from '../../protocol/statement-packets.js';
 import type { Backend } from '../backend.js';
 import type { ClientState } from '../state/client-state.js';
 import { Hold } from '../state/hold.js';
@@ -24,8 +25,6 @@ import { recordStatement } from './record.js';
 import { curableFault, cure, endsConnection } from './recovery.js';
 import { type Ending, Relay } from './relay.js';
 import { type Pending, Request, type Task } from './request.js';
-
-const SHAPES: Partial<Record<Task['type'], ResponseShape>> = { prepare: 'prepared', fetch: 'rows' };
 
 export function dispatch(request: Request): void {
   const { session, client } = request;
@@ -113,11 +112,16 @@ function send(request: Request, hold: Hold): void {
 function sendCommand(request: Request, hold: Hold): void {
   const { task, rewrite } = request;
   const { connection } = hold;
-  const shape = task.type === 'command' ? task.shape : (SHAPES[task.type] ?? 'results');
   let { message } = request;
   if (task.type === 'execute') message = bindExecute(request, connection);
   else if (rewrite) message = commandMessage(COM_QUERY, rewrite.sql);
-  connection.link.send(message, new Relay(request, hold, shape, ending));
+  connection.link.send(message, new Relay(request, hold, shapeOf(task), ending));
+}
+
+function shapeOf(task: Task): ResponseShape {
+  if (task.type === 'command') return task.shape;
+  if (task.type === 'prepare') return 'prepared';
+  return task.type === 'fetch' ? 'rows' : 'results';
 }
 
 /** Addresses an execute to this connection's statement, and supplies what the client sent to others. */
@@ -125,15 +129,19 @@ function bindExecute({ task, message, text, serverStatement }: Request, connecti
   if (task.type !== 'execute' || !text || !serverStatement) return message;
   const { types, longData, parameters } = task.prepared;
   if (asksForCursor(message)) connection.statements.withdraw(text);
-  for (const chunk of longData ?? []) {
-    setStatementId(chunk, serverStatement.id);
-    connection.link.post(chunk);
-  }
+  if (longData) sendLongData(longData, serverStatement, connection);
   setStatementId(message, serverStatement.id);
   if (!types || serverStatement.types === types) return message;
-  const needsTypes = !serverStatement.types?.equals(types) && !typesSent(message, parameters);
+  const needsTypes = !serverStatement.types?.equals(types) && !sendsTypes(message, parameters);
   serverStatement.types = types;
   return needsTypes ? withTypes(message, types) : message;
+}
+
+function sendLongData(chunks: readonly Buffer[], { id }: ServerStatement, { link }: ServerConnection): void {
+  for (const chunk of chunks) {
+    setStatementId(chunk, id);
+    link.post(chunk);
+  }
 }
 
 const ending: Ending = { complete, recover };

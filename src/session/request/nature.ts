@@ -27,11 +27,13 @@ const STARTS_UP = kinds('set', 'use', 'select', 'show', 'commit', 'rollback', 'd
 const SUITS_REPLICA = kinds('select', 'set', 'use', 'do', 'call', 'savepoint', 'commit', 'rollback', 'diagnostics');
 
 const MAY_WRITE = Trait.ROUTINE | Trait.SEQUENCE | Trait.CHANGES_LOGINS | Trait.UNPARSED;
-const NEEDS_PRIMARY =
-  Trait.NAMED_LOCK | Trait.SEQUENCE | Trait.CHANGES_LOGINS | Trait.UNPARSED | Trait.LOCKING_READ | Trait.SYSTEM_SCHEMA;
+const MAY_LOCK_OR_WRITE =
+  Trait.NAMED_LOCK | Trait.SEQUENCE | Trait.CHANGES_LOGINS | Trait.UNPARSED | Trait.LOCKING_READ;
+const NEEDS_PRIMARY = MAY_LOCK_OR_WRITE | Trait.SYSTEM_SCHEMA;
+const NEVER_AT_START_UP = MAY_LOCK_OR_WRITE | Trait.USER_VARIABLE | Trait.ROUTINE | Trait.INTO;
 const ASKS_ABOUT_SERVER = Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION | Trait.SESSION_VALUE;
 
-export const controlsTransaction = ({ kind }: Statement): boolean => TRANSACTION_CONTROL.has(kind);
+export const controlsTransaction = ({ kind }: Statement): boolean => kind !== 'select' && TRANSACTION_CONTROL.has(kind);
 export const changesRows = ({ kind }: Statement): boolean => ROW_CHANGES.has(kind);
 /** Runs any number of statements, each of which may commit. */
 export const isProgram = ({ kind }: Statement): boolean => PROGRAMS.has(kind);
@@ -63,7 +65,7 @@ function tiesToPrimary(effect: Effect): boolean {
 
 /** What drivers and operators send first. It keeps no connection, and any server can answer it. */
 export function isStartUp({ statements, traits }: Facts): boolean {
-  if (traits & (NEEDS_PRIMARY | Trait.USER_VARIABLE | Trait.ROUTINE | Trait.INTO) & ~Trait.SYSTEM_SCHEMA) return false;
+  if (traits & NEVER_AT_START_UP) return false;
   return statements.every(({ kind, traits, effects }) => {
     if (!STARTS_UP.has(kind) || (kind !== 'show' && traits & Trait.USES_TABLES)) return false;
     if (kind === 'select' && !(traits & ASKS_ABOUT_SERVER)) return false;

@@ -13,9 +13,10 @@ import type { Wait } from '../../topology/freshness.js';
 import { isSameSyntax } from '../state/client-state.js';
 import type { Hold } from '../state/hold.js';
 import { touchesInsertId } from '../state/leftovers.js';
+import type { PreparedStatement } from '../state/prepared-statements.js';
 import { checkDynamicSql } from './dynamic-sql.js';
 import { changesRows } from './nature.js';
-import { read, SQL_START } from './reading.js';
+import { read } from './reading.js';
 import type { Pending, Request } from './request.js';
 import { planRewrite } from './rewrite.js';
 
@@ -213,14 +214,18 @@ function prepareStatement(request: Request, hold: Hold): Pending {
   if (task.type !== 'execute') return undefined;
   const { prepared } = task;
   const { connection } = hold;
-  if (rewrite && !prepared.rewritten?.message.subarray(SQL_START).equals(rewrite.sql)) {
-    prepared.rewritten?.release();
-    prepared.rewritten = StatementText.hold(rewrite.sql, prepared.text.settings);
-  }
-  const text = (rewrite && prepared.rewritten) || prepared.text;
+  const text = rewrite ? rewrittenText(prepared, rewrite.sql) : prepared.text;
   request.text = text;
-  request.serverStatement = connection.statements.get(text);
+  request.serverStatement = connection.statements.get(text, rewrite ? undefined : prepared.lastRun);
+  if (!rewrite) prepared.lastRun = request.serverStatement;
   return request.serverStatement ? undefined : prepareOn(request, hold, text);
+}
+
+function rewrittenText(prepared: PreparedStatement, sql: Buffer): StatementText {
+  if (prepared.rewritten?.sql.equals(sql)) return prepared.rewritten;
+  prepared.rewritten?.release();
+  prepared.rewritten = StatementText.hold(sql, prepared.text.settings);
+  return prepared.rewritten;
 }
 
 async function prepareOn(request: Request, hold: Hold, text: StatementText): Promise<void> {

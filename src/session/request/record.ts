@@ -1,5 +1,6 @@
 // Counts a statement whose response has ended, and logs it if it was slow or all are logged.
 
+import { performance } from 'node:perf_hooks';
 import { decodeName } from '../../sql/charsets.js';
 import { type Digest, digest } from '../../sql/digest.js';
 import type { DigestEntry } from '../../telemetry/digests.js';
@@ -29,7 +30,7 @@ export function recordStatement(request: Request, hold: Hold): void {
   const { slowStatement } = config.log;
   if (slowStatement > 0 && milliseconds >= slowStatement) {
     log.warn(describe(request, hold, entry, milliseconds), 'slow statement');
-  } else if (logsDebug(log)) {
+  } else if (logsDebug(config)) {
     log.debug(describe(request, hold, entry, milliseconds), 'statement');
   }
 }

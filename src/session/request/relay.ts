@@ -7,8 +7,6 @@ import { renameColumn } from '../../protocol/column.js';
 import {
   CLIENT_DEPRECATE_EOF,
   CLIENT_SESSION_TRACK,
-  EOF_HEADER,
-  HEADER_LENGTH,
   SERVER_SESSION_STATE_CHANGED,
   SERVER_STATUS_CURSOR_EXISTS,
 } from '../../protocol/constants.js';
@@ -34,8 +32,6 @@ export interface Ending {
 }
 
 const NO_REPORTS: readonly Report[] = [];
-const EOF_WARNINGS_OFFSET = HEADER_LENGTH + 1;
-const EOF_STATUS_OFFSET = HEADER_LENGTH + 3;
 const MOST_HELD_BACK = 1024 * 1024;
 
 /** Every relay empties it before returning to the event loop, so one serves all. */
@@ -79,8 +75,7 @@ export class Relay implements Exchange {
   rowsStart(): void {
     if (!this.owesEof) return;
     this.owesEof = false;
-    this.eofAt = this.output.length;
-    this.eof(this.request.client.status, 0);
+    this.eofAt = this.output.eof(this.sequence++);
   }
 
   ok(ok: OkPacket, rows: number): void {
@@ -94,8 +89,7 @@ export class Relay implements Exchange {
     // MariaDB also sets the flag while a routine has a cursor of its own open.
     if (!(status & SERVER_STATUS_CURSOR_EXISTS && isExecute && asksForCursor(request.message))) this.rowsStart();
     // A client that fetches rows one by one reads only the first EOF's count of warnings.
-    if (this.eofAt >= 0 && isExecute) output.bytes.writeUInt16LE(ok.warnings, this.eofAt + EOF_WARNINGS_OFFSET);
-    if (this.eofAt >= 0) output.bytes.writeUInt16LE(status, this.eofAt + EOF_STATUS_OFFSET);
+    if (this.eofAt >= 0) output.completeEof(this.eofAt, status, isExecute ? ok.warnings : 0);
     this.owesEof = false;
     this.eofAt = -1;
     // A SLEEP() that is killed returns as if it had slept.
@@ -132,6 +126,7 @@ export class Relay implements Exchange {
     }
     noteError(request, hold, error);
     this.rowsStart();
+    this.completeEofEarly();
     const answer = errorForClient(request, hold, error);
     request.session.services.traffic.errors.add(answer.code);
     this.packet(answer.encode());
@@ -180,9 +175,15 @@ export class Relay implements Exchange {
 
   private flush(): void {
     if (this.output.length === 0) return;
-    this.eofAt = -1;
+    this.completeEofEarly();
     this.request.isAnswering = true;
     this.request.session.link.flush(this.output);
+  }
+
+  /** For rows whose end is still to come, or is an error. */
+  private completeEofEarly(): void {
+    if (this.eofAt >= 0) this.output.completeEof(this.eofAt, this.request.client.status, 0);
+    this.eofAt = -1;
   }
 
   private packet(payload: Buffer): void {
@@ -192,12 +193,7 @@ export class Relay implements Exchange {
   }
 
   private eof(status: number, warnings: number): void {
-    const { output } = this;
-    const at = output.openPacket();
-    output.uint8(EOF_HEADER);
-    output.uint16(warnings);
-    output.uint16(status);
-    output.closePacket(at, this.sequence++);
+    this.output.completeEof(this.output.eof(this.sequence++), status, warnings);
   }
 
   /** The reports that the client's own tracker settings ask for. */

@@ -1,5 +1,6 @@
 // One command on its way to a server and back.
 
+import { performance } from 'node:perf_hooks';
 import type { Demand } from '../../backend/pool.js';
 import type { Profile } from '../../backend/profile.js';
 import type { Settings } from '../../backend/settings.js';

@@ -89,7 +89,7 @@ export class ClientState {
     const { address } = session.link;
     const homeSource = this.homeSource();
     this.facts = { user: identity.name, address, schema: undefined, homeSource, preferences: NO_PREFERENCES };
-    this.current = this.bindingFor(loginSource);
+    this.current = this.bind(loginSource);
   }
 
   /** The status flags for an answer of Sluice's own. */
@@ -105,6 +105,11 @@ export class ClientState {
   }
 
   bindingFor(name: string): Binding {
+    const { source } = this.current;
+    return source.name === name && source.isListed ? this.current : this.bind(name);
+  }
+
+  private bind(name: string): Binding {
     const source = this.session.services.sources.get(name);
     if (!source) throw sluiceError(`the source "${name}" has just been removed`);
     for (const binding of this.bindings) if (binding.source === source) return binding;

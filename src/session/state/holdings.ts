@@ -1,5 +1,6 @@
 // The connections that a client keeps between statements: at most one for each server.
 
+import { performance } from 'node:perf_hooks';
 import { releaseAllLocksSql } from '../../dialect/session-variables.js';
 import { SERVER_STATUS_IN_TRANS, SERVER_STATUS_IN_TRANS_READONLY } from '../../protocol/constants.js';
 import { sluiceError } from '../../protocol/errors.js';
@@ -181,8 +182,8 @@ export class Holdings {
 
   private logPins(): void {
     const { session } = this.state;
-    const { log } = session.services;
-    if (!logsDebug(log)) return;
+    const { config, log } = session.services;
+    if (!logsDebug(config)) return;
     const reasons = this.holds.flatMap((hold) => hold.reasons);
     if (reasons.join() === this.loggedPins) return;
     this.loggedPins = reasons.join();

@@ -22,6 +22,8 @@ export class PreparedStatement {
   cursor: Cursor | undefined;
   /** The text that ran last, if Sluice had to put values into it. */
   rewritten: StatementText | undefined;
+  /** The server's statement for `text`, where it ran last. */
+  lastRun: ServerStatement | undefined;
 
   constructor(
     readonly id: number,
@@ -88,7 +90,8 @@ export class PreparedStatements {
   }
 
   dropLongData(statement: PreparedStatement): void {
-    for (const message of statement.longData ?? []) this.longDataSize -= message.length;
+    if (!statement.longData) return;
+    for (const message of statement.longData) this.longDataSize -= message.length;
     statement.longData = undefined;
   }
 

@@ -2,8 +2,8 @@
 
 import type { ServerLink } from '../../backend/link.js';
 import { Reply } from '../../backend/reply.js';
+import { copyOf } from '../../protocol/bytes.js';
 import { MessageReader } from '../../protocol/framing.js';
-import { copyOf } from '../../protocol/socket.js';
 
 const WAITING_BYTES = 256 * 1024;
 
