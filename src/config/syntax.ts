@@ -2,11 +2,11 @@
 
 import { parse, TomlError } from 'smol-toml';
 import { InvalidValue } from './errors.js';
+import { pasteDamage } from './paste-damage.js';
 
 interface Mistake {
   /** The parser's own words. */
   readonly reason: string;
-  readonly line: string;
   /** The line without its strings and its comment. */
   readonly code: string;
 }
@@ -18,13 +18,6 @@ const ADVICE: readonly (readonly [(mistake: Mistake) => boolean, string])[] = [
     'a backslash inside "…" starts an escape; double it, or write the text in single quotes',
   ],
   [({ code }) => /[“”„‘’]/.test(code), `curly quotes are not TOML; type straight ones (" or ')`],
-  [
-    ({ code }) => /[^\S \t]|[\u200b\u2060]/.test(code),
-    'this line has a no-break, full-width or zero-width space; type plain spaces',
-  ],
-  [({ code }) => /[\uff01-\uff5e【】]/.test(code), 'this line has full-width punctuation; type it in ASCII'],
-  [({ line }) => /^([<=>])\1{6}/.test(line), 'this line is the marker of a merge conflict; finish the merge'],
-  [({ line }) => line.startsWith('```'), 'this line is a Markdown fence; remove it'],
   [({ code }) => /^\s*(\/\/|;|\/\*|--)/.test(code), 'a comment starts with #'],
   [({ code }) => /^\s*[\w.-]+\s*:/.test(code), 'TOML has key = value, not key: value'],
   [({ code }) => /=\s*$/.test(code), 'the value is missing; put it on the same line as its key'],
@@ -45,7 +38,8 @@ export function parseToml(text: string): Record<string, unknown> {
     const reason = /^(?:Invalid TOML document: )?(.*)/.exec(error.message)?.[1] ?? '';
     const line = text.split('\n')[error.line - 1] ?? '';
     const code = line.replace(/"(?:[^"\\]|\\.)*"|'[^']*'|#.*/g, (found) => (found.startsWith('#') ? '' : '""'));
-    const advice = ADVICE.find(([applies]) => applies({ reason, line, code }))?.[1];
+    const damage = pasteDamage(line, code);
+    const advice = damage ? `this line ${damage}` : ADVICE.find(([applies]) => applies({ reason, code }))?.[1];
     throw new InvalidValue(`is not valid TOML: ${advice ?? reason}`, { line: error.line, column: error.column });
   }
 }

@@ -40,11 +40,17 @@ export class Accounts {
     if (user === undefined) this.notes.push(`${entry.key} has no user name that can be read; a variable stands for it`);
     if (password.empty) this.notes.push(`${entry.key} has an empty password; so has Sluice until ${variable} is set`);
     const login = {
-      user: user ?? `\${${this.newVariable(name, 'USER')}}`,
+      user: user ?? this.unknownUser(name, entry.key),
       password: `\${${variable}${password.empty ? ':-' : ''}}`,
     };
     this.known.push({ source, login });
     return login;
+  }
+
+  private unknownUser(source: string, key: string): string {
+    const variable = this.newVariable(source, 'USER');
+    this.purposes.set(variable, `the user name of ${key}`);
+    return `\${${variable}}`;
   }
 
   private newVariable(source: string, suffix: string): string {

@@ -5,6 +5,7 @@ import { basename } from 'node:path';
 import { parseLines } from 'dot-properties';
 import { type Document, type ErrorCode, LineCounter, parseAllDocuments } from 'yaml';
 import { ConfigError, InvalidValue } from '../../config/errors.js';
+import { pasteDamage } from '../../config/paste-damage.js';
 import { readText } from '../../config/text-file.js';
 import { Properties, type Property, pathOf } from './properties.js';
 
@@ -20,11 +21,22 @@ const YAML_FAULTS: Partial<Record<ErrorCode, string>> = {
 /** What Maven replaces at build time, such as `@profile@`. Until then it is not valid YAML. */
 const BUILD_TOKEN = /(?<=(?::|^[ \t]*-)[ \t]{1,80})@[\w.-]+@(?=[ \t]*(?:#.*)?$)/gm;
 
+/** A line up to its value. In YAML, the space after the colon is syntax too. */
+const KEY = /^[\s\u200b]*[\w.[\]-]+[\s\u200b]*(?:[=：＝]|:\s?)/;
+
+interface Damage {
+  readonly line: number;
+  readonly fault: string;
+}
+
 export function readDocuments(path: string, notes: string[]): Properties[] {
   try {
     const text = decode(path, notes);
     const isYaml = /\.ya?ml$/i.test(path) || (!/\.properties$/i.test(path) && !/^[\w.[\]-]+ *=/m.test(text));
-    return (isYaml ? fromYaml(text) : fromProperties(text)).map((document) => new Properties(document));
+    const damage = firstDamage(text);
+    // Such a line often parses, as a key that means nothing.
+    if (damage) notes.push(`line ${damage.line} of ${basename(path)} may be misread: it ${damage.fault}`);
+    return (isYaml ? fromYaml(text, damage) : fromProperties(text)).map((document) => new Properties(document));
   } catch (error) {
     if (!(error instanceof InvalidValue)) throw error;
     throw new ConfigError(path, [{ position: error.position, message: `the file ${error.message}` }]);
@@ -47,6 +59,14 @@ function decode(path: string, notes: string[]): string {
   }
 }
 
+function firstDamage(text: string): Damage | undefined {
+  for (const [index, line] of text.split('\n').entries()) {
+    const fault = pasteDamage(line, KEY.exec(line)?.[0] ?? '');
+    if (fault) return { line: index + 1, fault };
+  }
+  return undefined;
+}
+
 function fromProperties(text: string): Property[][] {
   return text.split(/^[#!]---[ \t]*$/m).map((document) =>
     parseLines(document)
@@ -55,13 +75,16 @@ function fromProperties(text: string): Property[][] {
   );
 }
 
-function fromYaml(text: string): Property[][] {
+function fromYaml(text: string, damage: Damage | undefined): Property[][] {
   const lineCounter = new LineCounter();
   // With this schema every value stays the text that was written: 0123 is no octal number.
   const options = { schema: 'failsafe', merge: true, prettyErrors: false, logLevel: 'error', lineCounter } as const;
   return parseAllDocuments(text.replace(BUILD_TOKEN, "'$&'"), options).map((document) => {
     const [error] = document.errors;
     if (!error) return flatten(contentOf(document), []);
+    // The parser stumbles only on a later line.
+    if (damage)
+      throw new InvalidValue(`is not valid YAML: this line ${damage.fault}`, { line: damage.line, column: 1 });
     const { line, col } = lineCounter.linePos(error.pos[0]);
     const fault = YAML_FAULTS[error.code] ?? 'check the indentation, and that a space follows each colon';
     throw new InvalidValue(`is not valid YAML: ${fault}`, { line, column: col });

@@ -216,6 +216,17 @@ test('a user name may have a space, but not a password line that slipped under i
   expect(userOf('app\n    password:hunter')).toBe('${MAIN_USER}');
 });
 
+test('a setting that a pasted space hides is named by its line, and such a space in a value or comment is not', () => {
+  const notesOf = (line) => imported(saved('a.yml', `jdbc:\n  url: jdbc:mysql://db/a\n  user: app\n${line}\n`)).notes;
+  expect(notesOf('\u00a0 max-active: 8')).toContain('line 4 of a.yml may be misread');
+  expect(notesOf('title: 主库：\u3000一 #\u00a0note')).toBe('');
+});
+
+test('the variable for a missing user name says whose it is', () => {
+  const { variables } = importSpring(saved('a.properties', 'spring.datasource.url=jdbc:mysql://db/a'));
+  expect(variables).toContainEqual({ name: 'MAIN_USER', purpose: 'the user name of spring.datasource' });
+});
+
 test('an empty password stays empty until its variable is set, and an encrypted one is named', () => {
   const base = ['spring.datasource.url=jdbc:mysql://db/a', 'spring.datasource.username=${DB_USER:root}'];
   expect(fromLines(...base, 'spring.datasource.password=').users).toEqual([
@@ -230,6 +241,11 @@ test.each([
   ['a.yml', 'a: &a\n  b: *a', 'has an alias that cannot be resolved'],
   ['a.yml', 'password: "\\hunter"', 'a.yml:1:12: the file is not valid YAML'],
   ['a.yml', Buffer.from('# \xd6\xf7\xbf\xe2', 'latin1'), 'save it as UTF-8'],
+  ['a.yml', 'a:\n  b:\u00a0hunter\n\n  c: 1', 'a.yml:2:1: the file is not valid YAML: this line has a no-break'],
+  ['a.yml', 'a:\n  b: 1\n  password：hunter', 'a.yml:3:1: the file is not valid YAML: this line has full-width'],
+  ['a.yml', '```yaml\na: 1\n```', 'a.yml:1:1: the file is not valid YAML: this line is a Markdown fence'],
+  ['a.yml', 'datasource:\n\u00a0 url: jdbc:mysql://db/a', 'line 2 of a.yml may be misread: it has a no-break'],
+  ['a.properties', 'datasource.url\u00a0= jdbc:mysql://db/a', 'line 1 of a.properties may be misread'],
   ['a.yml', '', 'has no MySQL or MariaDB data source'],
   ['a.properties', 'spring.datasource.url="jdbc:mysql://db/a"', 'has its URL in quotes'],
   ['a.properties', 'spring.datasource.url=${DB_URL}', 'comes from DB_URL'],
