@@ -21,6 +21,7 @@ export async function getJson<Answer>({ url, socketPath, token }: ApiTarget, pat
   const signal = AbortSignal.timeout(PATIENCE);
   const request = get(new URL(`${url.pathname.replace(/\/$/, '')}/api/${path}`, url), { socketPath, headers, signal });
   const [response] = (await once(request, 'response').catch((cause: NodeJS.ErrnoException) => {
+    if (cause.code?.startsWith('HPE_')) throw new Error(`${where} does not speak HTTP; is it Sluice's admin.listen?`);
     const why = signal.aborted ? `nothing within ${PATIENCE / 1000} s` : (cause.code ?? cause.message);
     throw new Error(`no answer from ${where} (${why}); start Sluice, or name it with --config or --url`, { cause });
   })) as [IncomingMessage];

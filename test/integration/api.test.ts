@@ -100,6 +100,13 @@ test('a bad request is told its cause, and changes nothing', async ({ cluster, p
   expect((await api('GET /sources')).sources).toMatchObject([{ paused: false, writable: true }]);
 });
 
+test('explain reads its body as JSON, whatever the content type says', async ({ proxy }) => {
+  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+  const post = async (body) => (await proxy.http('/api/explain', { method: 'POST', headers, body })).json();
+  expect(await post('{"sql": "SELECT 1"}')).toMatchObject({ route: 'replica' });
+  expect(await post('SELECT 1')).toEqual({ error: expect.stringContaining('{"sql": "SELECT 1"}') });
+});
+
 test('sluice status prints the overview, given a file or a URL', async ({ cluster, startProxy, connect, scratch }) => {
   const status = async (...args) => scratch.attempt({ path: process.execPath }, [await builtCli(), 'status', ...args]);
   const admin = { listen: join(scratch.path, 'admin.sock'), token: 'secret' };
@@ -122,6 +129,7 @@ test('sluice status prints the overview, given a file or a URL', async ({ cluste
   const [json, refused] = await Promise.all([status(...url, '--json', '--token', 'secret'), status(...url)]);
   expect(JSON.parse(json.output)).toMatchObject({ ready: true, sources: [{ name: 'main' }], digests: [] });
   expect(refused).toEqual({ code: 1, output: expect.stringContaining('SLUICE_ADMIN_TOKEN') });
+  expect((await status('--url', `http://127.0.0.1:${other.port}`)).output).toContain('does not speak HTTP');
   await other.stop();
   expect(await status(...url)).toEqual({ code: 1, output: expect.stringContaining('no answer from') });
 });

@@ -34,6 +34,9 @@ const explanationSchema = z.object({
 });
 
 export function addExplain(api: Api, { fleet, config }: Context): void {
+  // `curl -d` calls its body a form.
+  api.removeAllContentTypeParsers();
+  api.addContentTypeParser('*', { parseAs: 'string' }, async (_request: unknown, text: string) => parseBody(text));
   const response = { 200: explanationSchema, 400: failure('The body is malformed, or the user is unknown.') };
   api.post(
     '/explain',
@@ -48,6 +51,14 @@ export function addExplain(api: Api, { fleet, config }: Context): void {
       return { ...explanation, meaning: explanation.route === 'primary' ? meaningOf(explanation.reason) : undefined };
     },
   );
+}
+
+function parseBody(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new HttpError(400, 'the body is not JSON; send one such as {"sql": "SELECT 1"}');
+  }
 }
 
 function clientOf({ users, sources, proxy }: Config, asked: z.infer<typeof body>): ClientFacts {
