@@ -2,12 +2,13 @@
 
 import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { formatAddress } from '../config/address.js';
 import type { Address, Config } from '../config/config.js';
+import { ConfigError } from '../config/errors.js';
 import { loadConfig } from '../config/load.js';
 import { ACCOUNTS } from '../sandbox/accounts.js';
 import { type Cluster, startCluster } from '../sandbox/cluster.js';
@@ -40,7 +41,7 @@ async function runDemo(configPath: string, withTraffic: boolean): Promise<void> 
     SLUICE_APP_PASSWORD: ACCOUNTS.app.password,
     SLUICE_MONITOR_PASSWORD: ACCOUNTS.monitor.password,
   });
-  const { proxy, admin } = loadConfig(configPath);
+  const { proxy, admin } = loadForDemo(configPath);
   await checkFree(proxy.listen, 'SLUICE_LISTEN');
   await checkFree(admin.listen, 'SLUICE_ADMIN_LISTEN');
 
@@ -74,6 +75,16 @@ async function serve(cluster: Cluster, configPath: string, withTraffic: boolean)
     traffic?.stop();
   } finally {
     await Promise.race([sluice.stop(), sleep(DRAIN_MS, undefined, { ref: false })]);
+  }
+}
+
+/** The proxy.toml at hand may be meant for real servers, and want their passwords. */
+function loadForDemo(configPath: string): Config {
+  try {
+    return loadConfig(configPath);
+  } catch (cause) {
+    if (!(cause instanceof ConfigError) || resolve(configPath) === PACKAGED_CONFIG) throw cause;
+    throw new Error(`${cause.message}\nFor the demo's own file, run it with --config ${PACKAGED_CONFIG}`, { cause });
   }
 }
 
@@ -156,7 +167,7 @@ async function clientCommand(folder: string): Promise<string> {
 
 /** The handlers stay, because npm passes on the Ctrl-C that the terminal has already sent us. */
 function interrupted(): Promise<unknown> {
-  return new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
+  return new Promise((done) => process.on('SIGINT', done).on('SIGTERM', done));
 }
 
 function progress(message: string): void {

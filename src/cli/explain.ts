@@ -39,6 +39,7 @@ export function explainCommand(): Command {
       .option('--json', 'print JSON')
       // SQL may start with a "-- comment".
       .allowUnknownOption()
+      .allowExcessArguments()
       .action(run)
   );
 }
@@ -55,7 +56,9 @@ function parseServer(text: string): ServerVersion {
 }
 
 function run(sql: string, options: Options, command: Command): void {
-  if (/^--?[a-z][\w-]*$/i.test(sql)) command.error(`error: unknown option '${sql}'`);
+  const unknown = command.args.find((word) => /^--?[a-z][\w-]*$/i.test(word));
+  if (unknown) command.error(`error: unknown option '${unknown}'`);
+  if (command.args.length > 1) command.error('error: put the statement in quotes, as in: sluice explain "SELECT 1"');
   const path = options.config ?? (existsSync(DEFAULT_CONFIG) ? DEFAULT_CONFIG : undefined);
   const config = path === undefined ? undefined : loadConfig(path);
   const name = options.user ?? config?.users[0]?.name ?? '';

@@ -25,11 +25,15 @@ export class ProgressBar {
     const share = step === 'verifying' ? 1 : Math.min(0.99, rows / Math.max(1, table.estimatedRows));
     const bar = '#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
     const percent = String(Math.floor(share * 100)).padStart(3);
-    const line = `[${bar}] ${percent}% ${step} ${table.name.replace(/\p{Cc}/gu, ' ')}: ${rows.toLocaleString('en')} rows`;
+    const line = `[${bar}] ${percent}% ${step} ${table.name.replace(/\p{Cc}/gu, ' ')}: ${counted(rows, 'row')}`;
     this.output.write(isTTY ? ERASE_LINE + line.slice(0, (columns || 80) - 1) : `${line}\n`);
   }
 
   clear(): void {
     if (this.output.isTTY) this.output.write(ERASE_LINE);
   }
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }

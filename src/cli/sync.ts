@@ -2,7 +2,7 @@
 
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { MODES, type SyncReport, type SyncRequest, type TableReport } from '../tools/sync/request.js';
-import { ProgressBar } from './sync-progress.js';
+import { counted, ProgressBar } from './sync-progress.js';
 
 export function syncCommand(): Command {
   return new Command('sync')
@@ -66,8 +66,4 @@ function conclusionOf({ ok, dryRun, changed, tables, state }: SyncReport): strin
   if (!ok) return `The same command resumes, from ${state}.`;
   const rows = tables.reduce((sum, { result }) => sum + (result?.rows ?? 0), 0);
   return `${counted(tables.length, 'table')} with ${counted(rows, 'row')} copied and verified.`;
-}
-
-function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -85,3 +85,11 @@ test('a proxy.toml with servers of its own is refused, and they get no write', a
   expect(await cluster.primary.binlogPosition()).toEqual(before);
   expect(leftovers(scratch)).toEqual([]);
 });
+
+test("a proxy.toml that does not load is named, with the way to the demo's own", async ({ scratch }) => {
+  writeFileSync(join(scratch.path, 'proxy.toml'), `[[users]]\nname = "app"\npassword = "\${NOT_SET}"\n`);
+  const { code, output } = await failingDemo(scratch);
+  expect(code).toBe(1);
+  expect(output).toContain('NOT_SET');
+  expect(output).toContain(`--config ${join(ROOT, 'proxy.toml')}`);
+});

@@ -60,3 +60,8 @@ test('refuses an unknown user or option', () => {
   expect(() => explain('SELECT 1', '-c', configWith([]), '--user', 'nobody')).toThrow('has no user "nobody"');
   expect(() => explain('--jsno')).toThrow("unknown option '--jsno'");
 });
+
+test('a statement without quotes is told from a mistyped option', () => {
+  expect(() => explain('SELECT', '1')).toThrow('put the statement in quotes');
+  expect(() => explain('SELECT 1', '--jsno')).toThrow("unknown option '--jsno'");
+});

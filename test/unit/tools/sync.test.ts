@@ -18,6 +18,13 @@ test('a collation that the target lacks is replaced in clauses, and not in names
   expect([...definitions.substituted.keys()]).toEqual(['utf8mb4_0900_as_cs', 'utf8mb4_0900_ai_ci']);
 });
 
+test('in a log, the bar is a whole line', () => {
+  const written = [];
+  const bar = new ProgressBar({ isTTY: false, write: (text) => written.push(text) });
+  bar.show({ table: { name: 't', action: 'create', estimatedRows: 1 }, step: 'verifying', rows: 1 });
+  expect(written).toEqual(['[########################] 100% verifying t: 1 row\n']);
+});
+
 test('the bar is redrawn in place on a terminal, and is not full before the rows have ended', () => {
   const written = [];
   const bar = new ProgressBar({ isTTY: true, columns: 80, write: (text) => written.push(text) });
