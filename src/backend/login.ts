@@ -88,6 +88,10 @@ export class ServerLogin {
     if ((greeting.flags & REQUIRED_FLAGS) !== REQUIRED_FLAGS) {
       throw sluiceError(`server ${greeting.version} lacks session tracking; use MySQL 5.7, MariaDB 10.3 or later`);
     }
+    if (profile.extendedFlags & ~greeting.extendedFlags) {
+      const cause = `server ${greeting.version} lacks MariaDB's extended metadata, which this client expects`;
+      throw sluiceError(`${cause}; connect again`);
+    }
     const wantsTls = tls.mode !== 'disabled' && 'host' in address;
     if (wantsTls && tls.mode !== 'preferred' && !(greeting.flags & CLIENT_SSL)) {
       throw sluiceError(`the server offers no TLS, but its source has tls.mode = "${tls.mode}"`);

@@ -126,7 +126,9 @@ async function greetingFor(session: Session): Promise<Greeting & { plugin: Plugi
   const { flavor, number } = parseVersion(server.version);
   const plugin = flavor === 'mysql' && number >= 80000 ? CACHING_SHA2_PASSWORD : NATIVE_PASSWORD;
   const flags = (server.flags & CARRIED_FLAGS) | protocol.CLIENT_COMPRESS | (certificate ? protocol.CLIENT_SSL : 0);
-  const extendedFlags = server.extendedFlags & CARRIED_EXTENDED_FLAGS;
+  // MariaDB's extensions change the packets of every source that the client goes on to use.
+  let extendedFlags = CARRIED_EXTENDED_FLAGS;
+  for (const { greeting } of sources.values()) extendedFlags &= greeting?.extendedFlags ?? 0;
   session.greetedWith = { plugin, scramble: newScramble() };
   return { ...server, ...session.greetedWith, flags, extendedFlags, connectionId: session.id };
 }
