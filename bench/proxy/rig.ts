@@ -73,6 +73,12 @@ export async function startRig() {
     return scratch.run(sysbench, [...workload, ...server, ...account, ...options, command]);
   }
 
+  async function costOf(target: Target, load: readonly string[]) {
+    const [cpu, calls] = [cpuMicros(target.pid), callsBy(target.pid)];
+    const output = await run(target, [...load, '--percentile=99', '--rand-type=uniform'], 'run');
+    return { output, cpu: cpuMicros(target.pid) - cpu, calls: callsBy(target.pid) - calls };
+  }
+
   function alone<Started extends Target>(target: Started): Started {
     pin(target.pid as number, String(CORES - 1));
     return target;
@@ -102,16 +108,16 @@ export async function startRig() {
 
     async measure(target: Target, load: readonly string[], seconds: number): Promise<Measurement> {
       await cluster.caughtUp();
-      const [before, callsBefore] = [cpuMicros(target.pid), callsBy(target.pid)];
-      const output = await run(target, [...load, `--time=${seconds}`, '--percentile=99', '--rand-type=uniform'], 'run');
-      const used = cpuMicros(target.pid) - before;
+      // sysbench starts its clock once its clients have logged in and prepared. What that costs is taken off.
+      const setUp = await costOf(target, [...load, '--events=1']);
+      const { output, cpu, calls } = await costOf(target, [...load, `--time=${seconds}`]);
       const [, queries, perSecond] = /queries:\s+(\d+)\s+\(([\d.]+)/.exec(output) ?? [];
       const [, p99] = /99th percentile:\s+([\d.]+)/.exec(output) ?? [];
       return {
         perSecond: Number(perSecond),
         p99Ms: Number(p99),
-        cpuMicros: used / Number(queries),
-        calls: (callsBy(target.pid) - callsBefore) / Number(queries),
+        cpuMicros: (cpu - setUp.cpu) / Number(queries),
+        calls: (calls - setUp.calls) / Number(queries),
       };
     },
 
