@@ -1,12 +1,14 @@
 // Judges each server's role and replication as the running proxy would, and says how to mend them.
 
 import type { SourceConfig } from '../config/config.js';
+import { covers, NOWHERE, union } from '../dialect/position.js';
 import type { Election } from '../topology/election.js';
 import { assess, LAGGING } from '../topology/fitness.js';
 import { LagGauge } from '../topology/lag.js';
 import { isSameServer, pathTo } from '../topology/lineage.js';
 import { hasDiverged, type Method, methodOf, primaryPosition } from '../topology/method.js';
 import { writeProblem } from '../topology/notices.js';
+import type { Sample } from '../topology/probe.js';
 import { error, type Finding, ok, warning } from './check-finding.js';
 import type { Visit } from './check-survey.js';
 
@@ -90,14 +92,31 @@ function checkFitness(replica: Visit, primary: Visit, reports: readonly Visit[],
   }
   if (problem) return error('replication', `it serves no reads: ${problem}`, fixFor(replica, primary, reports));
   // The primary is ahead of its replicas only in a sample that was taken after theirs.
-  if (own && theirs && own.firstAt <= primary.observation.startedAt && hasDiverged(own.first, theirs.last)) {
+  if (own && theirs && hasDiverged(own.first, theirs.last)) {
     return error(
       'replication',
       'it serves no reads: it has transactions that the primary lacks',
       'rebuild it from the primary',
     );
   }
+  if (own && theirs && hasErrantTransactions(own.first, theirs.last)) {
+    return warning(
+      'replication',
+      'it has transactions that did not come from the primary, so a read may get another answer',
+      'rebuild it from the primary, unless its binary log shows that they changed no data',
+    );
+  }
   return ok('replication', `it follows the primary, with a lag of ${seconds}`);
+}
+
+/** The proxy lets such a replica serve, since a mere FLUSH or ANALYZE there counts too. */
+function hasErrantTransactions(replica: Sample, laterPrimary: Sample): boolean {
+  const { version, loggedGtids, appliedGtids = NOWHERE } = laterPrimary;
+  if (!loggedGtids || version.flavor !== replica.version.flavor) return false;
+  if (version.flavor === 'mysql') return !covers(loggedGtids, replica.appliedGtids ?? NOWHERE);
+  // What it wrote as a former primary, its successor has applied, but need not have logged.
+  const writtenThere = ({ gtidsByOrigin }: Sample) => gtidsByOrigin.get(replica.serverId) ?? NOWHERE;
+  return !covers(union(writtenThere(laterPrimary), appliedGtids), writtenThere(replica));
 }
 
 function fixFor(replica: Visit, primary: Visit, reports: readonly Visit[]): string {

@@ -26,30 +26,54 @@ export interface Details extends Pick<Link, 'encrypted' | 'peer'> {
   readonly last: Sample;
 }
 
-/** The configured primary comes first. */
-export function survey(source: SourceConfig): Promise<[Visit, ...Visit[]]> {
-  return Promise.all([visit(source.primary, source), ...source.replicas.map((replica) => visit(replica, source))]);
+/** Takes the second sample, and leaves the server. */
+type Finish = () => Promise<Visit>;
+
+/**
+ * The configured primary comes first. Every first sample is older than every last one, however slow a server is, so a
+ * replica can be shown to be behind the primary or ahead of it.
+ */
+export async function survey(source: SourceConfig): Promise<[Visit, ...Visit[]]> {
+  const servers = [source.primary, ...source.replicas];
+  const begun = await Promise.all(servers.map((server) => begin(server, source)));
+  if (source.replicas.length > 0) await sleep(PAUSE_BETWEEN_SAMPLES);
+  return (await Promise.all(begun.map((goOn) => goOn()))) as [Visit, ...Visit[]];
 }
 
-async function visit({ name, address }: ServerConfig, source: SourceConfig): Promise<Visit> {
-  let link: Link | undefined;
-  let startedAt = performance.now();
+async function begin(server: ServerConfig, source: SourceConfig): Promise<Finish> {
+  const startedAt = performance.now();
+  let opened: Link | undefined;
   try {
-    link = await connect({ address, tls: source.tls, ...source.monitor });
+    const link = await connect({ address: server.address, tls: source.tls, ...source.monitor });
+    opened = link;
     const first = await probe(link);
     const firstAt = performance.now();
     const [account, variables] = [await currentAccount(link), await readVariables(link)];
-    if (source.replicas.length > 0) await sleep(PAUSE_BETWEEN_SAMPLES);
-    startedAt = performance.now();
+    return () =>
+      finish(server, link, { encrypted: link.encrypted, peer: link.peer, account, variables, first, firstAt });
+  } catch (failure) {
+    opened?.close();
+    const visit = failedVisit(server, startedAt, failure);
+    return async () => visit;
+  }
+}
+
+async function finish(server: ServerConfig, link: Link, seen: Omit<Details, 'last'>): Promise<Visit> {
+  const { name, address } = server;
+  const startedAt = performance.now();
+  try {
     const sample = await probe(link);
     const observation = { state: 'up', sample, startedAt, endedAt: performance.now() } as const;
-    const details = { encrypted: link.encrypted, peer: link.peer, account, variables, first, firstAt, last: sample };
-    return { name, address, observation, sample, details, failure: undefined };
+    return { name, address, observation, sample, details: { ...seen, last: sample }, failure: undefined };
   } catch (failure) {
-    const finding = findingOf(failure, { state: 'down', error: 'not checked yet' });
-    const observation = { ...finding, startedAt, endedAt: performance.now() };
-    return { name, address, observation, sample: undefined, details: undefined, failure };
+    return failedVisit(server, startedAt, failure);
   } finally {
-    link?.close();
+    link.close();
   }
+}
+
+function failedVisit({ name, address }: ServerConfig, startedAt: number, failure: unknown): Visit {
+  const finding = findingOf(failure, { state: 'down', error: 'not checked yet' });
+  const observation = { ...finding, startedAt, endedAt: performance.now() };
+  return { name, address, observation, sample: undefined, details: undefined, failure };
 }

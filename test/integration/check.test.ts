@@ -1,41 +1,16 @@
 // `sluice check` against real servers: what it finds, and that its fixes work.
 
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { stringify } from 'smol-toml';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { onTestFinished } from 'vitest';
+import { loadConfig } from '../../src/config/load.js';
 import { freePort } from '../../src/sandbox/ports.js';
-import { check } from '../../src/tools/check.js';
-import { expect, flavor, sourceOf, test } from '../support/fixtures.js';
+import { checkConnection } from '../../src/tools/check-connection.js';
+import { survey } from '../../src/tools/check-survey.js';
+import { APP, createUser, problem, run } from '../support/check.js';
+import { expect, flavor, installation, sourceOf, test } from '../support/fixtures.js';
 import { folderWith } from '../support/folder.js';
 import { keyPair } from '../support/key-pairs.js';
-
-const APP = { name: 'app', password: 'app-secret' };
-
-async function run(cluster, { users = [APP], others = {}, ...source } = {}) {
-  const path = join(folderWith(), 'proxy.toml');
-  const main = { ...sourceOf(cluster), ...source };
-  // A loaded machine must not make a healthy server look down.
-  main.monitor = { timeout: '20s', ...main.monitor };
-  writeFileSync(path, stringify({ proxy: { default_source: 'main' }, users, sources: { main, ...others } }));
-  const report = await check(path, { offline: false });
-  const problems = report.findings.filter(({ level }) => level !== 'ok');
-  for (const { fix } of problems) expect(fix).toBeTruthy();
-  expect(JSON.stringify(report)).not.toContain('-secret');
-  const said = (node) => report.findings.filter(({ server }) => server === node.address).map(({ message }) => message);
-  return { ok: report.ok, problems, said };
-}
-
-function problem(level, topic, node, words) {
-  return expect.objectContaining({ level, topic, server: node.address, message: expect.stringContaining(words) });
-}
-
-/** Makes the account anew, since the shared cluster keeps accounts between tests. */
-async function createUser(cluster, name, ...grants) {
-  await cluster.primary.query(`DROP USER IF EXISTS ${name}; CREATE USER ${name} IDENTIFIED BY 'own-secret'`);
-  for (const grant of grants) await cluster.primary.query(`GRANT ${grant} TO ${name}`);
-  await cluster.caughtUp();
-  return { name, password: 'own-secret' };
-}
 
 test('a healthy cluster has no problem, and the check writes nothing', async ({ cluster }) => {
   const before = await cluster.primary.binlogPosition();
@@ -75,39 +50,6 @@ test('wrong passwords are named for the monitor and for each user, and a rotatio
     problem('error', 'connection', cluster.primary, 'cannot connect as "monitor": Access denied'),
     problem('error', 'user', cluster.primary, '"admin" cannot log in: Access denied'),
   ]);
-});
-
-test('roles that are not as configured are errors', async ({ cluster }) => {
-  const [replica] = cluster.replicas;
-  const swapped = await run(cluster, { primary: replica.address, replicas: [cluster.primary.address] });
-  expect(swapped.problems).toEqual([problem('error', 'role', cluster.primary, 'acts as the primary')]);
-  const readOnly = await run(cluster, { primary: replica.address, replicas: [] });
-  expect(readOnly.problems).toEqual([problem('error', 'role', replica, 'is read-only')]);
-});
-
-test('stopped and detached replicas are errors, each with its own fix', async ({ cluster }) => {
-  const [held, detached] = cluster.replicas;
-  await held.hold();
-  await detached.detach();
-  const { problems } = await run(cluster);
-  expect(problems).toEqual([
-    problem('error', 'replication', held, 'not applying changes'),
-    problem('error', 'replication', detached, 'replicates from no server'),
-  ]);
-  expect(problems.map(({ fix }) => fix)).toEqual([
-    expect.stringContaining('START REPLICA'),
-    expect.stringContaining(`replicate from ${cluster.primary.address}`),
-  ]);
-});
-
-test('a lagging replica is a warning', async ({ cluster, direct }) => {
-  const [replica] = cluster.replicas;
-  const locker = await direct({ port: replica.port });
-  await locker.query('LOCK TABLES shop.t READ');
-  await cluster.primary.query('UPDATE shop.t SET v = v + 1');
-  const { ok, problems } = await run(cluster, { max_lag: '1ms', replicas: [replica.address] });
-  await locker.query('UNLOCK TABLES');
-  expect({ ok, problems }).toEqual({ ok: true, problems: [problem('warning', 'replication', replica, 'lags by')] });
 });
 
 test('a writable replica and settings that differ are warnings', async ({ cluster }) => {
@@ -171,11 +113,14 @@ test('without GTIDs: the method, an odd schema, and a replica that has drifted',
   await cluster.primary.query(`CREATE DATABASE ${schema}; CREATE TABLE ${schema}.t (id INT PRIMARY KEY)`);
   await cluster.primary.query(`GRANT SELECT, INSERT, UPDATE, DELETE ON ${schema}.t TO app`);
   await cluster.caughtUp();
-  await replica.query('REVOKE SELECT ON shop.* FROM app; SET GLOBAL character_set_server = latin1');
+  await replica.query(`SET sql_log_bin = 0; REVOKE SELECT ON shop.* FROM app; SET GLOBAL character_set_server = latin1;
+    SET GLOBAL max_allowed_packet = 1048576; SET GLOBAL TRANSACTION ISOLATION LEVEL READ COMMITTED`);
   const { problems, said } = await run(cluster);
   expect(problems).toEqual([
     problem('warning', 'settings', replica, 'character_set_server is "latin1" here'),
     problem('warning', 'settings', replica, 'collation_server'),
+    problem('warning', 'settings', replica, 'transaction_isolation is "READ-COMMITTED" here'),
+    problem('warning', 'settings', replica, 'max_allowed_packet is "1048576" here'),
     problem('error', 'user', replica, 'cannot read all of shop'),
   ]);
   expect(said(cluster.primary)).toContain(`"app" can read and write some tables of a.b\`'?\\ 表`);
@@ -192,7 +137,66 @@ test('TLS is verified as the source asks', async ({ ownCluster }) => {
   const trusted = await run(cluster, { tls: { ca: `${folder}/ca` } });
   expect(trusted.problems).toEqual([]);
   expect(trusted.said(cluster.primary)).toContain('TLS, with the certificate checked (verify_ca)');
+  expect((await run(cluster)).said(cluster.primary)).toContain('TLS, with the certificate unchecked');
+  expect((await run(cluster, { tls: { mode: 'disabled' } })).said(cluster.primary)).toContain('no TLS, as configured');
   for (const tls of [{ ca: `${folder}/stranger` }, { ca: `${folder}/ca`, mode: 'verify_identity' }]) {
     expect((await run(cluster, { tls })).problems).toEqual([problem('error', 'tls', cluster.primary, 'cert')]);
   }
+});
+
+test('a bare server: no TLS, no binary log, and no schema yet', async ({ ownCluster }) => {
+  const noTls = flavor === 'mysql' && installation.version.number >= 80021 ? '--tls-version=' : '--skip-ssl';
+  const cluster = await ownCluster({ replicas: 0, serverArguments: [noTls, '--skip-log-bin'] });
+  const { primary } = cluster;
+
+  const required = await run(cluster, { tls: { mode: 'required' } });
+  expect(required.problems).toEqual([problem('error', 'tls', primary, 'secure connection', 'lower tls.mode')]);
+  const local = await run(cluster);
+  expect(local.problems).toEqual([]);
+  expect(local.said(primary)).toContain('no TLS, on a local connection');
+  // Tests stay on loopback, so the same visit is judged again as if the host name had led elsewhere.
+  const source = loadConfig(local.path).sources.get('main');
+  const [visit] = await survey(source);
+  expect(checkConnection({ ...visit, details: { ...visit.details, peer: '192.0.2.1' } }, source)).toContainEqual(
+    expect.objectContaining({ level: 'warning', topic: 'tls', message: expect.stringContaining('in the clear') }),
+  );
+
+  // Positions matter once a replica is listed.
+  const alias = { address: `localhost:${primary.port}` };
+  expect((await run(cluster, { replicas: [alias.address] })).problems).toEqual([
+    problem('warning', 'position', primary, 'it shows no position', 'turn on log_bin'),
+    problem('warning', 'role', alias, 'the primary under another name'),
+  ]);
+
+  await primary.query('DROP DATABASE shop; DROP DATABASE other');
+  const users = [APP, { name: 'admin', password: cluster.accounts.admin.password }];
+  expect((await run(cluster, { users })).problems).toEqual([
+    problem('error', 'user', primary, '"app" logs in, but can read no schema'),
+    problem('warning', 'user', primary, '"admin" logs in, but can read no schema', 'create its schema'),
+  ]);
+});
+
+test('accounts that are locked or at a limit, and a port of something else, each have their fix', async ({
+  cluster,
+  direct,
+}) => {
+  const { primary } = cluster;
+  const users = [];
+  for (const name of ['check_locked', 'check_busy', 'check_spent']) {
+    users.push(await createUser(cluster, name, 'ALL ON shop.*'));
+  }
+  await primary.query(`ALTER USER check_locked ACCOUNT LOCK; ALTER USER check_busy WITH MAX_USER_CONNECTIONS 1;
+    ALTER USER check_spent WITH MAX_QUERIES_PER_HOUR 2; FLUSH LOCAL USER_RESOURCES`);
+  await direct({ user: 'check_busy', password: users[1].password });
+  const mute = createServer((socket) => socket.end());
+  onTestFinished(() => void mute.close());
+  await once(mute.listen(0, '127.0.0.1'), 'listening');
+  const stranger = { address: `127.0.0.1:${mute.address().port}` };
+
+  expect((await run(cluster, { users, replicas: [stranger.address] })).problems).toEqual([
+    problem('error', 'connection', stranger, 'closed before the greeting', 'that it is a MySQL port'),
+    problem('error', 'user', primary, 'locked', 'as its message says'),
+    problem('error', 'user', primary, '"check_busy" cannot log in', 'raise the limit'),
+    problem('error', 'user', primary, 'the grants of "check_spent" cannot be checked', 'raise the limit'),
+  ]);
 });
