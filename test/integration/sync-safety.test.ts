@@ -7,12 +7,9 @@ import { loadConfig } from '../../src/config/load.js';
 import { readSchema } from '../../src/tools/sync/catalog.js';
 import { Channel } from '../../src/tools/sync/channel.js';
 import { checksumOf, chooseHash } from '../../src/tools/sync/checksum.js';
-import { builtCli } from '../support/build.js';
 import { expect, test, until } from '../support/fixtures.js';
 import { relayTo } from '../support/relay.js';
-import { numbers, syncFor } from '../support/sync.js';
-
-const rowsOf = (node, table) => node.query(`SELECT * FROM ${table} ORDER BY 1, 2`);
+import { numbers, rowsOf, syncFor } from '../support/sync.js';
 
 /** Stops a run as a crash would, once it reports this step of this table. */
 function stopAt(name, wanted) {
@@ -116,6 +113,22 @@ test('a resumed run ends at its own snapshot, and writes only the pages that dif
     expect(await rowsOf(primary, `other.${name}`)).toEqual(await rowsOf(primary, `shop.${name}`));
 });
 
+test('an upsert is resumed through a table without a key that it filled itself', async ({ cluster }) => {
+  const { primary } = cluster;
+  await primary.query(`USE shop; CREATE TABLE k (id INT, v TEXT); INSERT INTO k VALUES ${numbers(5)}`);
+  const { run } = syncFor(cluster);
+  const request = { tables: ['k', 't'], mode: 'upsert' };
+  await run(request, stopAt('k', 'verifying'));
+  expect((await run(request, stopAt('t', 'verifying'))).errors).toEqual(['copying t failed: stopped']);
+
+  // A row that another has added since could be neither merged nor kept.
+  await primary.query("INSERT INTO other.k VALUES (6, 'foreign')");
+  expect(await run(request)).toMatchObject({ changed: false, errors: [expect.stringContaining('no unique key')] });
+  await primary.query('DELETE FROM other.k WHERE id = 6; DELETE FROM shop.k WHERE id = 1');
+  expect(await run(request)).toMatchObject({ errors: [] });
+  expect(await rowsOf(primary, 'other.k')).toEqual(await rowsOf(primary, 'shop.k'));
+});
+
 test('a state file gives no right to rows that others wrote, and must be the right file', async ({ cluster }) => {
   await cluster.primary.query('CREATE TABLE shop.a (id INT PRIMARY KEY); INSERT INTO shop.a VALUES (1)');
   const { run, state } = syncFor(cluster);
@@ -155,21 +168,8 @@ test('a process that is killed in the middle of a table is resumed by the same c
   const blocker = await direct();
   await blocker.query('BEGIN');
   await blocker.query("INSERT INTO other.a VALUES (150, '')");
-  const { config } = syncFor(cluster);
   const node = { path: process.execPath };
-  const command = [
-    await builtCli(),
-    'sync',
-    '-c',
-    config,
-    '--user',
-    'app',
-    '--from',
-    'main/shop',
-    '--to',
-    'main/other',
-  ];
-  command.push('--tables', 'a', '--page-rows', '20');
+  const command = await syncFor(cluster).command('--tables', 'a', '--page-rows', '20');
   const child = scratch.spawn(node, command, { cwd: scratch.path, stdio: 'ignore' });
   await until(async () => Number(await primary.value('SELECT COUNT(*) FROM other.a')) > 0, { timeout: 60_000 });
   child.kill('SIGKILL');

@@ -1,11 +1,8 @@
 // `sluice sync` against real servers: what arrives, and where it is read.
 
 import { existsSync } from 'node:fs';
-import { builtCli } from '../support/build.js';
 import { expect, flavor, test, until } from '../support/fixtures.js';
-import { createHardTable, hardValuesIn, numbers, syncFor, withReplicas } from '../support/sync.js';
-
-const rowsOf = (node, table) => node.query(`SELECT * FROM ${table} ORDER BY 1, 2`);
+import { createHardTable, hardValuesIn, numbers, rowsOf, syncFor, withReplicas } from '../support/sync.js';
 
 test('values arrive exactly on a server with other defaults, in a schema that is created', async ({
   cluster,
@@ -216,20 +213,8 @@ test('numbers within JSON keep every digit', async ({ cluster }) => {
 });
 
 test('the command prints its result, and says by its status whether it worked', async ({ cluster, scratch }) => {
-  const { config } = syncFor(cluster);
-  const command = [
-    await builtCli(),
-    'sync',
-    '-c',
-    config,
-    '--user',
-    'app',
-    '--from',
-    'main/shop',
-    '--to',
-    'main/other',
-  ];
-  const sluice = (...args) => scratch.attempt({ path: process.execPath }, [...command, '--tables', 't', ...args]);
+  const command = await syncFor(cluster).command('--tables', 't');
+  const sluice = (...args) => scratch.attempt({ path: process.execPath }, [...command, ...args]);
   const copied = await sluice('--mode', 'replace');
   expect(copied).toEqual({ code: 0, output: expect.stringContaining('1 table with 3 rows copied and verified.') });
   expect(copied.output).toContain('100% verifying t: 3 rows');

@@ -4,10 +4,12 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'smol-toml';
 import { sync } from '../../src/tools/sync/sync.js';
+import { builtCli } from './build.js';
 import { folderWith } from './folder.js';
 import { sourceOf } from './proxy.js';
 
 const USERS = ['app', 'admin', 'copier'].map((name) => ({ name, password: `${name}-secret` }));
+const JOB = { user: 'app', from: 'main/shop', to: 'main/other' };
 
 /** The source `main` is `cluster`. A loaded machine must not make a healthy server look down. */
 export function syncFor(cluster, sources = {}) {
@@ -17,10 +19,16 @@ export function syncFor(cluster, sources = {}) {
   const all = Object.entries({ main: { primary: cluster.primary.address }, ...sources });
   const tables = Object.fromEntries(all.map(([name, source]) => [name, { ...source, ...patient }]));
   writeFileSync(config, stringify({ proxy: { default_source: 'main' }, users: USERS, sources: tables }));
-  const run = (request = {}, listener = undefined) =>
-    sync({ config, state, user: 'app', from: 'main/shop', to: 'main/other', ...request }, listener);
-  return { run, config, state, folder };
+  const run = (request = {}, listener = undefined) => sync({ config, state, ...JOB, ...request }, listener);
+  /** The arguments with which Node runs the same job as `sluice sync`. */
+  const command = async (...flags: string[]) => {
+    const job = Object.entries(JOB).flatMap(([option, value]) => [`--${option}`, value]);
+    return [await builtCli(), 'sync', '-c', config, ...job, ...flags];
+  };
+  return { run, command, config, state, folder };
 }
+
+export const rowsOf = (node, table: string) => node.query(`SELECT * FROM ${table} ORDER BY 1, 2`);
 
 export function withReplicas(cluster, settings = {}) {
   return { main: { ...sourceOf(cluster), max_lag: '60s', ...settings } };

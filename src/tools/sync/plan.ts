@@ -117,8 +117,10 @@ async function planExisting(original: Table, target: Table, setting: Setting): P
     refuse(`the target's ${name} needs ${listOf(unfilled)}, which the original lacks; add a default`);
 
   const matched = { ...match(original, target, setting), path, create: undefined };
-  const { action, mode } = await chooseAction(original.name, matched, setting);
-  const upsertKey = mode === 'upsert' ? sharedKey(original, target) : undefined;
+  const key = sharedKey(original, target);
+  const { action, mode } = await chooseAction(original.name, matched, key !== undefined, setting);
+  if (mode === 'upsert' && !key) refuse(`${name} has no unique key on both sides to merge by; use --mode replace`);
+  const upsertKey = mode === 'upsert' ? key : undefined;
   const further: Privilege[] = action === 'fill' ? [] : [upsertKey ? 'UPDATE' : 'DELETE'];
   const lacking = await lackingOf(writer, ['INSERT', ...further], matched);
   if (lacking.length > 0) refuse(await denial(writer, lacking, path));
@@ -129,6 +131,7 @@ async function planExisting(original: Table, target: Table, setting: Setting): P
 async function chooseAction(
   name: string,
   table: Recipe & Pick<TablePlan, 'path'>,
+  canMerge: boolean,
   { writer, state, mode }: Setting,
 ): Promise<{ action: TablePlan['action']; mode: Mode }> {
   if ((await writer.value(`SELECT 1 FROM ${table.path} LIMIT 1`)) === undefined)
@@ -138,11 +141,14 @@ async function chooseAction(
     if (mode) return { action: mode, mode };
     refuse(`the target's ${name} has rows; use --mode replace to remove them, or --mode upsert to merge by key`);
   }
-  if (!mode && earlier.mode === 'replace' && earlier.checksum !== undefined) {
-    const now = formatChecksum(await checksumOf(writer, table.path, table, 'to'));
-    if (now !== earlier.checksum) refuse(`the target's ${name} has changed since it was copied; use --mode to go on`);
+  // An upsert fills an empty table even without a key, and must be able to go on with those rows, which are its own.
+  if (mode === 'replace' || (mode === 'upsert' && canMerge)) return { action: 'resume', mode };
+  if (earlier.mode === 'replace' && earlier.checksum !== undefined) {
+    const hasChanged = formatChecksum(await checksumOf(writer, table.path, table, 'to')) !== earlier.checksum;
+    if (hasChanged && mode) return { action: 'resume', mode };
+    if (hasChanged) refuse(`the target's ${name} has changed since it was copied; use --mode to go on`);
   }
-  return { action: 'resume', mode: mode ?? earlier.mode };
+  return { action: 'resume', mode: earlier.mode };
 }
 
 function match(original: Table, target: Table, { hash }: Setting): Match {
@@ -167,10 +173,9 @@ function hasKey({ keys }: Table, wanted: readonly Column[]): boolean {
   return keys.some(({ columns }) => listOf(columns).toLowerCase() === listOf(wanted).toLowerCase());
 }
 
-function sharedKey(original: Table, target: Table): readonly Column[] {
+function sharedKey(original: Table, target: Table): readonly Column[] | undefined {
   const isWritten = ({ name }: Column): boolean => !columnNamed(target, name)?.generated;
-  const key = original.keys.find(({ columns }) => hasKey(target, columns) && columns.every(isWritten));
-  return key?.columns ?? refuse(`${target.name} has no unique key on both sides to merge by; use --mode replace`);
+  return original.keys.find(({ columns }) => hasKey(target, columns) && columns.every(isWritten))?.columns;
 }
 
 async function lackingOf(
