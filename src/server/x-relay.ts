@@ -80,12 +80,14 @@ export class XRelay {
   }
 
   async #serve(client: net.Socket, source: string, role: Role): Promise<void> {
-    this.#clients.add(client);
-    client.on('error', () => {}).once('close', () => this.#clients.delete(client));
-    if (this.#clients.size > this.#context.config.limits.maxConnections) {
+    client.on('error', () => {});
+    // Those who are refused take no place, or their retries could keep everybody out.
+    if (this.#clients.size >= this.#context.config.limits.maxConnections) {
       refuse(client, ER_CON_COUNT_ERROR, 'too many X Protocol connections; raise max_connections in [limits]');
       return;
     }
+    this.#clients.add(client);
+    client.once('close', () => this.#clients.delete(client));
     try {
       await this.#place(client, source, role);
     } catch (error) {
@@ -97,7 +99,7 @@ export class XRelay {
 
   /** Tries each server that could take the client once, and waits out a failover. */
   async #place(client: net.Socket, name: string, role: Role): Promise<void> {
-    const { config, sources } = this.#context;
+    const { config, sources, log } = this.#context;
     const source = config.sources.get(name);
     const topology = sources.get(name)?.topology;
     if (!source || !topology) throw new Error(`source "${name}" is no longer configured; connect to another port`);
@@ -120,6 +122,7 @@ export class XRelay {
       // If it has just gone down, the next choice waits for its successor. If not, waiting would change nothing.
       await topology.recheck(target.server);
       if (target.role === 'primary' && holdsRole(target)) throw new Error(failure);
+      if (!client.destroyed) log.warn({ source: name, role }, `an X Protocol client goes elsewhere: ${failure}`);
     }
   }
 

@@ -10,15 +10,17 @@ import { test as base, expect, until } from '../support/fixtures.js';
 import { QUICK_MONITOR } from '../support/topology.js';
 
 const X = { primary_listen: '127.0.0.1:0', replica_listen: '127.0.0.1:0' };
+const CAPABILITIES_GET = Buffer.from([1, 0, 0, 0, 1]);
 const listed = (node, port = node.xPort) => ({ address: node.address, x_port: port });
 
 const test = base.extend({
   /** Sluice with both X ports in front of a cluster. */
-  xProxy: async ({ startProxy }, use) =>
+  xProxy: async ({ startProxy, spawnProxy }, use) =>
     use(async (cluster, source = {}, settings = {}) => {
       const servers = { primary: listed(cluster.primary), replicas: cluster.replicas.map((node) => listed(node)) };
       const main = { ...servers, monitor: QUICK_MONITOR, x: X, ...source };
-      const proxy = await startProxy({ cluster, sources: { main }, ...settings });
+      const start = settings.proxy?.workers > 1 ? spawnProxy : startProxy;
+      const proxy = await start({ cluster, sources: { main }, ...settings });
       const portOf = (role) => proxy.logs.find((record) => record.role === role && record.port).port;
       return { ...proxy, primaryPort: portOf('primary'), replicaPort: portOf('replica') };
     }),
@@ -78,24 +80,29 @@ test('documents and SQL reach the primary on one port, and both replicas on the 
   await expect(open(proxy.primaryPort)).rejects.toThrow(/ECONNREFUSED/);
 });
 
-test('a switchover closes the connections of the two servers that swap roles', async ({ ownCluster, xProxy }) => {
-  const cluster = await ownCluster({ xProtocol: true, replicas: 1 });
-  const proxy = await xProxy(cluster, { failover_wait: '1m' });
-  const [writer, reader] = [await open(proxy.primaryPort), await open(proxy.replicaPort)];
-  expect([await serverOf(writer), await serverOf(reader)]).toEqual([1, 2]);
+test.for([1, 2])(
+  'with workers = %i, a switchover closes the connections of both servers',
+  async (workers, { ownCluster, xProxy }) => {
+    const cluster = await ownCluster({ xProtocol: true, replicas: 1 });
+    const proxy = await xProxy(cluster, { failover_wait: '1m' }, { proxy: { workers } });
+    const [writer, reader] = [await open(proxy.primaryPort), await open(proxy.replicaPort)];
+    expect([await serverOf(writer), await serverOf(reader)]).toEqual([1, 2]);
 
-  await cluster.primary.setReadOnly(true);
-  await until(async () => (await proxy.http('/readyz')).status !== 200);
-  const waiting = open(proxy.primaryPort);
-  await cluster.promote(cluster.replicas[0]);
+    await cluster.primary.setReadOnly(true);
+    await until(async () => (await proxy.http('/readyz')).status !== 200);
+    const waiting = open(proxy.primaryPort);
+    await cluster.promote(cluster.replicas[0]);
 
-  const successor = await waiting;
-  expect(await serverOf(successor)).toBe(2);
-  expect((await successor.sql('INSERT INTO t (v) VALUES (40)').execute()).getAutoIncrementValue()).toBe(4);
-  await closes(writer);
-  await closes(reader);
-  await openOn(proxy.replicaPort, 1);
-});
+    const successor = await waiting;
+    expect(await serverOf(successor)).toBe(2);
+    expect((await successor.sql('INSERT INTO t (v) VALUES (40)').execute()).getAutoIncrementValue()).toBe(4);
+    await closes(writer);
+    await closes(reader);
+    const last = await openOn(proxy.replicaPort, 1);
+    await proxy.stop();
+    await closes(last);
+  },
+);
 
 test('the replica port leaves a failed replica, and ends at the primary', async ({ ownCluster, xProxy }) => {
   const cluster = await ownCluster({ xProtocol: true });
@@ -117,6 +124,16 @@ test('the replica port leaves a failed replica, and ends at the primary', async 
   await expect(open(proxy.primaryPort)).rejects.toThrow('sluice: source "main" has no server for this port');
 });
 
+test('a replica whose X port is closed is passed over, and named in the log', async ({ ownCluster, xProxy }) => {
+  const cluster = await ownCluster({ xProtocol: true, replicas: 1 });
+  const closedPort = await freePort();
+  const proxy = await xProxy(cluster, { replicas: [listed(cluster.replicas[0], closedPort)] });
+  expect(await serverOf(await open(proxy.replicaPort))).toBe(1);
+  expect(proxy.logs).toContainEqual(
+    expect.objectContaining({ level: 'warn', msg: expect.stringContaining(`X Protocol port ${closedPort} of`) }),
+  );
+});
+
 test('mistakes and limits are named', async ({ ownCluster, xProxy }) => {
   const cluster = await ownCluster({ xProtocol: true, replicas: 0 });
   const closedPort = await freePort();
@@ -134,8 +151,21 @@ test('mistakes and limits are named', async ({ ownCluster, xProxy }) => {
   );
 
   const limited = await xProxy(cluster, {}, { limits: { max_connections: 1 } });
-  await once(net.connect(limited.primaryPort, '127.0.0.1').resume(), 'connect');
+  const admitted = net.connect(limited.primaryPort, '127.0.0.1').resume();
+  await once(admitted, 'connect');
   await expect(open(limited.primaryPort)).rejects.toMatchObject({ info: { code: 1040 } });
+
+  // Clients that are refused, and slow to hang up, do not keep the place that comes free.
+  const isRefused = async () => {
+    const socket = net.connect({ port: limited.primaryPort, host: '127.0.0.1', allowHalfOpen: true });
+    onTestFinished(() => void socket.destroy());
+    socket.on('error', () => {}).write(CAPABILITIES_GET);
+    const [answer] = await once(socket, 'data');
+    return answer.includes('too many');
+  };
+  expect(await isRefused()).toBe(true);
+  admitted.destroy();
+  await until(async () => !(await isRefused()));
 });
 
 // A stand-in, because a real server does not say how much it has been able to send.
