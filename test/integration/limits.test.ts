@@ -3,9 +3,12 @@
 import { deflateSync, inflateSync } from 'node:zlib';
 import * as protocol from '../../src/protocol/constants.js';
 import { SqlError } from '../../src/protocol/errors.js';
+import { freePort } from '../../src/sandbox/ports.js';
 import { dropClient } from '../support/client.js';
 import { expect, test, until } from '../support/fixtures.js';
 import { loginRequest, Peer, packet, queryPacket } from '../support/peer.js';
+import { quickChecks } from '../support/reading.js';
+import { relayTo } from '../support/relay.js';
 
 const naming = (key: string) => expect.stringMatching(new RegExp(`^sluice: .*${key}`));
 const clientsOf = (proxy) => proxy.sluice.services.clients;
@@ -49,6 +52,27 @@ test('login_packet_size is enforced on the header alone', async ({ startProxy, c
   await expect(peer.hear()).rejects.toMatchObject({ code: 1153, message: naming('limits.login_packet_size') });
   await peer.closed();
   await (await connect({ proxy })).query(queryOf(100_000));
+});
+
+test('login_packet_size bounds what is read of a client that has yet to be greeted', async ({
+  cluster,
+  startProxy,
+}) => {
+  // There is no greeting until a server has been seen.
+  const port = await freePort();
+  const source = quickChecks({ primary: `127.0.0.1:${port}`, replicas: [], failover_wait: '80s' });
+  const proxy = await startProxy({ limits: { login_packet_size: '1KiB' }, ...source });
+  const peer = await Peer.dial(proxy.port);
+  peer.socket.write(Buffer.alloc(2 ** 20, 0xff));
+  const { link } = await until(() => [...clientsOf(proxy).all()].find(({ link }) => link.backlog > 1024));
+  // Each request takes turns of the event loop, in which more could be read.
+  for (let turn = 0; turn < 10; turn++) await proxy.http('/healthz');
+  // One read of the socket may go past the limit.
+  expect(link.backlog).toBeLessThanOrEqual((1 + 64) * 1024);
+
+  await relayTo(cluster.primary, { port });
+  await peer.greeting();
+  await expect(peer.hear()).rejects.toMatchObject({ code: 1153, message: naming('limits.login_packet_size') });
 });
 
 test("a packet may be as large as the server's max_allowed_packet lets it be", async ({

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { apiOf } from '../support/api.js';
 import { ROOT } from '../support/build.js';
 import { expect, test, until } from '../support/fixtures.js';
+import { quickChecks } from '../support/reading.js';
 
 const manual = readFileSync(join(ROOT, 'docs/operations.md'), 'utf8');
 const section = manual.split(/^## /m).find((part) => part.startsWith('A planned switchover'));
@@ -76,4 +77,29 @@ test('a pause waits for an open transaction, and says so when it cannot', async 
   const quiet = api('POST /sources/main/pause?wait=60s');
   await client.query('COMMIT');
   expect(await quiet).toMatchObject({ status: 200, paused: true, writers: 0 });
+});
+
+test('a statement that waits for the pool through a switchover goes to the new primary', async ({
+  ownCluster,
+  startProxy,
+  connect,
+}) => {
+  const cluster = await ownCluster({ replicas: 1 });
+  const [successor] = cluster.replicas;
+  const proxy = await startProxy({ cluster, ...quickChecks({ pool: { max: 1, wait: '80s' } }) });
+  const source = proxy.sluice.services.sources.get('main');
+  const { pool } = source.primary;
+  const [holder, waiter] = [await connect({ proxy }), await connect({ proxy })];
+  await holder.query('BEGIN');
+  await holder.query('SELECT v FROM t');
+  // A read, since the old primary would refuse a write, which is then sent again for that reason.
+  const server = waiter.value('/* sluice: primary */ SELECT @@server_id FROM t LIMIT 1');
+  await until(() => pool.waiting === 1);
+
+  await cluster.promote(successor);
+  await until(() => source.primary?.server.name === successor.address);
+  expect(pool.waiting).toBe(1);
+  await holder.end();
+  expect(await server).toBe(successor.serverId);
+  await until(() => pool.load === 0);
 });

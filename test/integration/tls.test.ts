@@ -8,6 +8,7 @@ import { Duplex, pipeline } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import mariadb from 'mariadb';
 import { describe, onTestFinished } from 'vitest';
+import { Connector } from '../../src/backend/connector.js';
 import { profileOf } from '../../src/backend/profile.js';
 import { CLIENT_SSL, MAX_PAYLOAD_LENGTH } from '../../src/protocol/constants.js';
 import { encodeLoginHeader } from '../../src/protocol/handshake.js';
@@ -199,6 +200,26 @@ describe('toward servers', () => {
     await cluster.primary.query('ALTER USER app, monitor REQUIRE X509');
     expect(await outcome('127.0.0.1', { ca: ca.cert })).toBe('refused');
     expect(await outcome('127.0.0.1', { ca: ca.cert, ...save(scratch.path, 'own', pairs.client) })).toBe('encrypted');
+  });
+
+  test('with a server whose TLS is too old, only preferred goes on without it', async ({
+    ownCluster,
+    startProxy,
+    connect,
+    scratch,
+  }) => {
+    const { cert, key } = save(scratch.path, 'server', pairs.server);
+    const serverArguments = [`--ssl-cert=${cert}`, `--ssl-key=${key}`, '--tls-version=TLSv1.1'];
+    const cluster = await ownCluster({ replicas: 0, serverArguments });
+    const proxy = await startProxy({ cluster, sources: { main: { monitor: { timeout: '30s' } } } });
+    const client = await connect({ proxy });
+    expect(await client.rows("SHOW SESSION STATUS LIKE 'Ssl_cipher'")).toMatchObject([{ Value: '' }]);
+
+    const { pool, server } = proxy.sluice.services.sources.get('main').primary;
+    const { config, greeting } = pool.connector;
+    expect(greeting.flags & CLIENT_SSL).toBe(CLIENT_SSL);
+    const strict = new Connector(server.address, { ...config, tls: { ...config.tls, mode: 'required' } });
+    await expect(strict.open(profileOf('app', ['app-secret'], loginHeader()))).rejects.toThrow(/SSL routines/);
   });
 });
 
