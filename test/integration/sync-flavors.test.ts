@@ -6,9 +6,10 @@ import { createHardTable, hardValuesIn, rowsOf, syncFor } from '../support/sync.
 
 const ORDERS = `USE shop; SET NAMES utf8mb4;
   CREATE TABLE customer (name VARCHAR(9) PRIMARY KEY, since TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP);
-  CREATE TABLE item (name VARCHAR(9), amount INT CHECK (amount > 0), FOREIGN KEY (name) REFERENCES customer (name));
+  CREATE TABLE item (name VARCHAR(9), amount INT CHECK (amount > 0), area GEOMETRYCOLLECTION,
+    FOREIGN KEY (name) REFERENCES customer (name));
   INSERT INTO customer (name) VALUES ('a'), ('B'), ('é'), ('中'), ('😀');
-  INSERT INTO item VALUES ('a', 1), ('a', 1), ('😀', NULL)`;
+  INSERT INTO item (name, amount) VALUES ('a', 1), ('a', 1), ('😀', NULL)`;
 
 // MYSQLD names the one server that a run may use.
 test.runIf(flavor === 'mysql' && !process.env.MYSQLD).for([

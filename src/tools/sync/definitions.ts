@@ -9,6 +9,8 @@ const QUOTED_NAME = '`(?:[^`]|``)*`';
 const HEAD = new RegExp(`^CREATE TABLE ${QUOTED_NAME}`);
 /** Names and strings are matched too, so that nothing inside them is taken for a clause. */
 const COLLATE_CLAUSE = new RegExp(`${QUOTED_NAME}|'(?:[^'\\\\]|\\\\.)*'|\\b(COLLATE[ =])(\\w+)`, 'gs');
+/** MySQL 8 prints a name for this type that no other server knows. */
+const GEOMCOLLECTION = new RegExp(`^(  ${QUOTED_NAME} )geomcollection\\b`, 'gm');
 
 export class Definitions {
   /** The collations that the target lacks, each with the one that takes its place. */
@@ -37,6 +39,7 @@ export class Definitions {
     const { rows } = await this.reader.run(`SHOW CREATE TABLE ${path}`);
     const body = (rows[0]?.[1]?.toString('latin1') ?? '')
       .replace(HEAD, '')
+      .replace(GEOMCOLLECTION, '$1geometrycollection')
       .replace(COLLATE_CLAUSE, (found, clause?: string, collation = '') =>
         clause ? clause + this.known(collation) : found,
       );
