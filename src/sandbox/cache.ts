@@ -11,6 +11,10 @@ function cacheRoot(): string {
   return resolve(SLUICE_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'sluice'));
 }
 
+export function cachePath(name: string): string {
+  return join(cacheRoot(), name);
+}
+
 /**
  * Gives the cached folder `name`, after having `fill` make it if need be. The folder appears by one
  * rename, so nobody sees half of it, and of several processes that make it at once the first wins.
@@ -19,7 +23,7 @@ export async function cachedFolder(
   name: string,
   fill: (folder: string, scratch: Scratch) => Promise<void>,
 ): Promise<string> {
-  const folder = join(cacheRoot(), name);
+  const folder = cachePath(name);
   if (existsSync(folder)) return folder;
   await mkdir(cacheRoot(), { recursive: true }).catch((error: Error) => {
     throw new Error(`cannot make the cache folder (${error.message}); set SLUICE_CACHE to a writable one`);

@@ -49,12 +49,12 @@ export function unpackedProgram(tree: string, path: string): Program {
   return { path: join(tree, path), env };
 }
 
-export function libraryEnvironment(tree: string): Record<string, string> {
+function libraryEnvironment(tree: string): Record<string, string> {
   const inherited = process.env.LD_LIBRARY_PATH;
   return { LD_LIBRARY_PATH: [...libraryFolders(tree), ...(inherited ? [inherited] : [])].join(delimiter) };
 }
 
-export function libraryFolders(tree: string): string[] {
+function libraryFolders(tree: string): string[] {
   return [join(tree, 'usr/lib'), join(tree, 'lib')]
     .filter((folder) => existsSync(folder))
     .flatMap((folder) => [

@@ -3,27 +3,23 @@
 import { findInstalled } from './program.js';
 
 const COMMANDS = {
-  brew: { mariadb: 'brew install mariadb', sysbench: 'brew install sysbench', maven: 'brew install maven' },
+  brew: { mariadb: 'brew install mariadb', sysbench: 'brew install sysbench' },
   'apt-get': {
     mariadb: 'sudo apt-get install mariadb-server',
     sysbench: 'sudo apt-get install sysbench',
-    maven: 'sudo apt-get install maven',
   },
   dnf: {
     mariadb: 'sudo dnf install mariadb-server',
     sysbench: 'sudo dnf install sysbench',
-    maven: 'sudo dnf install maven',
   },
-  pacman: { mariadb: 'sudo pacman -S mariadb', sysbench: 'sudo pacman -S sysbench', maven: 'sudo pacman -S maven' },
+  pacman: { mariadb: 'sudo pacman -S mariadb', sysbench: 'sudo pacman -S sysbench' },
   zypper: {
     mariadb: 'sudo zypper install mariadb',
     sysbench: 'sudo zypper install sysbench',
-    maven: 'sudo zypper install maven',
   },
   apk: {
     mariadb: 'sudo apk add mariadb mariadb-client',
     sysbench: 'sudo apk add sysbench',
-    maven: 'sudo apk add maven',
   },
 } as const;
 

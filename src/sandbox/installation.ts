@@ -3,9 +3,9 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { type Flavor, parseVersion, type ServerVersion } from '../dialect/version.js';
+import { installMysql } from './conda.js';
 import { canUnpackPackages, unpackedProgram, unpackPackages } from './debian.js';
 import { notInstalled } from './install-hint.js';
-import { unpackMysql } from './mysql-artifact.js';
 import { findInstalled, isExecutable, type Program, type Progress } from './program.js';
 import { Scratch } from './scratch.js';
 
@@ -20,13 +20,13 @@ export interface Installation {
 const PRODUCT_NAMES: Record<Flavor, string> = { mariadb: 'MariaDB', mysql: 'MySQL' };
 
 /**
- * The server that MYSQLD names. Without it: for `mysql`, 8.0.15; for `mariadb`, the installed or an
+ * The server that MYSQLD names. Without it: for `mysql`, conda-forge's; for `mariadb`, the installed or an
  * unpacked one; and for no flavor, whatever is installed, or else an unpacked MariaDB.
  */
 export async function findServer(flavor?: Flavor, progress?: Progress): Promise<Installation> {
   const named = process.env.MYSQLD;
   if (named) return namedServer(named, flavor);
-  if (flavor === 'mysql') return identify(await unpackMysql(progress));
+  if (flavor === 'mysql') return identify(await installMysql(progress));
   const installed = flavor === 'mariadb' ? findInstalled('mariadbd') : findInstalled('mariadbd', 'mysqld');
   return identify(installed ?? unpackedProgram(await unpackMariadb(progress), 'usr/sbin/mariadbd'));
 }

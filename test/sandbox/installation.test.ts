@@ -35,6 +35,18 @@ test('a wrong MYSQLD is an error that says what is wrong with it', async ({ scra
   await expect(findServer('mysql')).rejects.toThrow('MYSQLD names MariaDB 11.4.2, but MySQL was asked for');
 });
 
+test('a MySQL release that cannot be had is an error that says why', async ({ scratch }) => {
+  vi.stubEnv('MYSQLD', '');
+  vi.stubEnv('SLUICE_CACHE', scratch.path);
+  vi.stubEnv('SLUICE_MYSQL_VERSION', 'latest');
+  await expect(findServer('mysql')).rejects.toThrow('SLUICE_MYSQL_VERSION is "latest", but must name a release');
+  vi.stubEnv('SLUICE_MYSQL_VERSION', '9.6.0');
+  script(scratch.path, 'micromamba', 'no such release');
+  writeFileSync(join(scratch.path, 'micromamba'), 'exit 1\n', { flag: 'a' });
+  vi.stubEnv('PATH', `${scratch.path}:${process.env.PATH}`);
+  await expect(findServer('mysql')).rejects.toThrow(/mysql-server=9.6.0 failed:\nno such release/);
+});
+
 test("a missing program comes with the command of this system's installer", ({ scratch }) => {
   script(scratch.path, 'brew', '');
   vi.stubEnv('PATH', scratch.path);
