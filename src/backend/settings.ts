@@ -23,7 +23,17 @@ export interface Tracking {
   readonly characteristics: boolean;
 }
 
-const PARSING_VARIABLES = ['sql_mode', 'character_set_client', 'collation_connection'];
+/** What some server reads when it prepares a statement, and not again. */
+const PARSING_VARIABLES = [
+  'sql_mode',
+  'character_set_client',
+  'collation_connection',
+  'default_week_format',
+  'div_precision_increment',
+  'group_concat_max_len',
+  'lc_time_names',
+  'time_zone',
+];
 
 const known = new LRUCache<string, Settings>({ maxSize: 4_000_000, sizeCalculation: (_, key) => key.length });
 

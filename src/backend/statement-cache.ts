@@ -6,6 +6,9 @@ import { statementMessage } from '../protocol/statement-packets.js';
 import type { ServerLink } from './link.js';
 import type { Settings } from './settings.js';
 
+/** By user variable, an SQL literal of the type that it had when the client prepared a statement. */
+export type VariableSamples = readonly (readonly [name: string, literal: string])[];
+
 const texts = new Map<string, StatementText>();
 
 /** A statement's SQL with the settings that give it its meaning. It stays on servers while any client has it. */
@@ -19,14 +22,15 @@ export class StatementText {
     private readonly key: string,
     sql: Buffer,
     readonly settings: Settings,
+    readonly samples: VariableSamples | undefined,
   ) {
     this.message = commandMessage(COM_STMT_PREPARE, sql);
   }
 
   /** Every call needs its `release`. */
-  static hold(sql: Buffer, settings: Settings): StatementText {
-    const key = settings.parsingKey + sql.toString('latin1');
-    const text = texts.get(key) ?? new StatementText(key, sql, settings);
+  static hold(sql: Buffer, settings: Settings, samples?: VariableSamples): StatementText {
+    const key = (samples ? JSON.stringify(samples) : '') + settings.parsingKey + sql.toString('latin1');
+    const text = texts.get(key) ?? new StatementText(key, sql, settings, samples);
     texts.set(key, text);
     text.holders++;
     return text;
@@ -47,6 +51,8 @@ export interface ServerStatement {
   readonly id: number;
   /** The parameter types that the server last had for it. */
   types: Buffer | undefined;
+  /** For each parameter, the one type other than NULL that it has had, on a server that keeps such types. */
+  keptTypes: Buffer | undefined;
   /** It has run since the cache last looked for one to close. */
   isInUse: boolean;
   /** The cache that has it, until it is withdrawn. */
@@ -77,7 +83,7 @@ export class StatementCache {
   add(text: StatementText, id: number): void {
     this.drop(text);
     if (this.statements.size >= this.limit) this.makeRoom();
-    this.statements.set(text, { id, types: undefined, isInUse: false, cache: this });
+    this.statements.set(text, { id, types: undefined, keptTypes: undefined, isInUse: false, cache: this });
     text.caches.add(this);
   }
 

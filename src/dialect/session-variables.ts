@@ -102,6 +102,24 @@ export function everyStatementClearsWarnings({ flavor }: ServerVersion): boolean
   return flavor === 'mysql';
 }
 
+/** Its warning comes while a statement is parsed, and so replaces the counts that the same statement would read. */
+export function warnsOfFoundRows({ flavor, number }: ServerVersion): boolean {
+  return flavor === 'mysql' && number >= 80017;
+}
+
+/**
+ * Whether a prepared statement keeps the types that its user variables had at the prepare, and those that an execute
+ * gave its parameters. After one execute with a number, such a server reads the next one's string as a number.
+ */
+export function keepsPreparedTypes({ flavor, number }: ServerVersion): boolean {
+  return flavor === 'mysql' && number >= 80022;
+}
+
+/** Whether a client gets an error, unasked, before it is closed at its wait_timeout. */
+export function announcesWaitTimeout({ flavor, number }: ServerVersion): boolean {
+  return flavor === 'mysql' && number >= 80024;
+}
+
 /** Statements whose OK carries the reports that an error held back. MariaDB waits until a tracker has something new. */
 export function reportFlushingSql({ flavor }: ServerVersion, inTransaction: boolean): string[] | undefined {
   if (flavor === 'mysql') return ['SHOW WARNINGS LIMIT 0'];

@@ -91,6 +91,18 @@ export function typesOf(execute: Buffer, parameters: number, before: Buffer | un
   return Buffer.from(new PayloadReader(execute, at).bytes(parameters * 2));
 }
 
+/** Fills the NULL types of one list from the other. Undefined if they differ in anything else. */
+export function mergeTypes(known: Buffer, types: Buffer): Buffer | undefined {
+  let merged = known;
+  for (let at = 0; at < types.length; at += 2) {
+    if (types[at] === MYSQL_TYPE_NULL || (types[at] === known[at] && types[at + 1] === known[at + 1])) continue;
+    if (known[at] !== MYSQL_TYPE_NULL) return undefined;
+    if (merged === known) merged = Buffer.from(known);
+    types.copy(merged, at, at, at + 2);
+  }
+  return merged;
+}
+
 /** Adds the types to an execute that has none. */
 export function withTypes(execute: Buffer, types: Buffer): Buffer {
   const at = typesAt(execute, types.length / 2);

@@ -33,6 +33,60 @@ test('clients that share a statement keep their own types', async ({ startProxy,
   expect(await a.execute(ofA, ['3'], { types: false })).toMatchObject([{ rows: [row(30)] }]);
 });
 
+test("one client's number does not change how another's string compares", async ({ startProxy, connect }) => {
+  const proxy = await startProxy(withPool({ max: 1 }, { replicas: [] }));
+  const [a, b] = [await connect({ proxy }), await connect({ proxy })];
+  await a.query('CREATE TABLE words (s VARCHAR(9))');
+  await a.query("INSERT INTO words VALUES ('abc'), ('def'), ('7')");
+  const find = async (client, value) => (await client.execute('SELECT s FROM words WHERE s = ?', [value]))[0];
+  for (let i = 0; i < 3; i++) {
+    expect(await find(a, 'abc')).toEqual([{ s: 'abc' }]);
+    expect(await find(b, 7)).toEqual([{ s: '7' }]);
+    expect(await find(b, null)).toEqual([]);
+  }
+});
+
+test('NULL in place of a parameter costs no new prepare', async ({ cluster, startProxy, connect }) => {
+  const proxy = await startProxy(withPool({ max: 1 }, { replicas: [] }));
+  const [a, b] = [await connect({ proxy }), await connect({ proxy })];
+  const sql = 'SELECT v FROM t WHERE id IN (?, ?)';
+  for (const client of [a, b]) await client.execute(sql, [null, null]);
+  const before = await cluster.primary.counter('Com_stmt_prepare');
+  for (let i = 0; i < 3; i++) {
+    expect((await a.execute(sql, ['1', null]))[0]).toEqual([{ v: 10 }]);
+    expect((await b.execute(sql, [null, '2']))[0]).toEqual([{ v: 20 }]);
+  }
+  expect(await cluster.primary.counter('Com_stmt_prepare')).toBe(before);
+});
+
+test.for([
+  ['SELECT 1 / v FROM t', 'div_precision_increment = 9'],
+  ["SELECT DAYNAME('2020-01-01' + INTERVAL v DAY) FROM t", "lc_time_names = 'de_DE'"],
+  ["SELECT WEEK('2020-01-05' + INTERVAL v - 10 DAY) FROM t", 'default_week_format = 3'],
+  ['SELECT GROUP_CONCAT(v) FROM t', 'group_concat_max_len = 4'],
+  ["SELECT /*!80019 TIMESTAMP */ '2020-01-01 00:00:00+02:00'", "time_zone = '+05:00'"],
+  ['SELECT @a, @b, @c', "@a = 'text', @b = 1.5, @c = CAST(7 AS UNSIGNED)"],
+  ['SELECT CONCAT(@a, 0), COLLATION(@b), @c', "@a = '030', @b = _latin1 'x', @c = 1e0"],
+])(
+  '%s, prepared before and after SET %s, answers as on direct connections',
+  async ([sql, assignments], { cluster, startProxy, wire }) => {
+    const proxy = await startProxy(withPool({ max: 1, statement_cache: 2 }, { replicas: [] }));
+    const answersOn = async (port) => {
+      const [a, b] = [await wire({ port }), await wire({ port })];
+      await b.query(`SET ${assignments}`);
+      const [ofA, ofB] = [(await a.prepare(sql)).id, (await b.prepare(sql)).id];
+      const both = async () => [await a.execute(ofA), await b.execute(ofB)];
+      const answers = [await both()];
+      await a.query(`SET ${assignments}`);
+      await b.query("SET @a = 5, @b = 'five', @c = '5.5'");
+      // These push both statements out of the connection's cache.
+      for (let i = 0; i < 4; i++) await a.prepare(`SELECT ${i}`);
+      return [...answers, await both(), await b.query('SELECT @a, @b, @c')];
+    };
+    expect(await answersOn(proxy.port)).toEqual(await answersOn(cluster.primary.port));
+  },
+);
+
 test("a client cannot run another's statement", async ({ proxy, wire }) => {
   const [a, b] = [await wire({ port: proxy.port }), await wire({ port: proxy.port })];
   expect(await b.execute((await a.prepare('SELECT 1')).id)).toMatchObject([{ error: 1243 }]);

@@ -1,7 +1,8 @@
 // The commands of prepared statements.
 
 import type { Settings } from '../../backend/settings.js';
-import { StatementText } from '../../backend/statement-cache.js';
+import { StatementText, type VariableSamples } from '../../backend/statement-cache.js';
+import { keepsPreparedTypes } from '../../dialect/session-variables.js';
 import { encodeParameterDefinition } from '../../protocol/column.js';
 import { CLIENT_DEPRECATE_EOF, MARIADB_CLIENT_EXTENDED_METADATA } from '../../protocol/constants.js';
 import {
@@ -43,29 +44,32 @@ export function prepare(client: ClientState, message: Buffer): void {
   const reading = read(client, message);
   if (setsPreferences(reading.facts)) return prepareLocally(client, reading);
 
-  const register = ({ id, parameters }: Prepared, { connection }: Hold): number => {
-    const statement = add(client, reading, parameters);
+  const register = ({ id, parameters }: Prepared, { connection }: Hold, samples?: VariableSamples): number => {
+    const statement = add(client, reading, parameters, samples);
     connection.statements.add(statement.text, id);
     return statement.id;
   };
-  dispatch(
-    new Request(client, message, { type: 'prepare', register }, { ...reading, facts: asPrepare(reading.facts) }),
-  );
+  dispatch(new Request(client, message, { type: 'prepare', register }, { ...reading, facts: asPrepare(reading) }));
 }
 
-/** A prepare only looks at tables. That of a read goes where the read would, and any other to the primary. */
-function asPrepare(facts: Facts): Facts {
-  const traits = facts.traits & Trait.USES_TABLES;
+/**
+ * A prepare only looks at tables and, on some servers, at user variables. That of a read goes where the read would, and
+ * any other to the primary.
+ */
+function asPrepare({ facts, syntax }: Reading): Facts {
+  const traits = facts.traits & (Trait.USES_TABLES | (keepsPreparedTypes(syntax.server) ? Trait.USER_VARIABLE : 0));
+  const effects =
+    traits & Trait.USER_VARIABLE ? facts.statements[0].effects.filter(({ type }) => type === 'user_variable') : [];
   return {
     ...facts,
     traits,
-    statements: [{ kind: classify(facts) === REPLICA.read ? 'select' : 'show', traits, effects: [] }],
+    statements: [{ kind: classify(facts) === REPLICA.read ? 'select' : 'show', traits, effects }],
   };
 }
 
-function add(client: ClientState, reading: Reading, parameters: number): PreparedStatement {
+function add(client: ClientState, reading: Reading, parameters: number, samples?: VariableSamples): PreparedStatement {
   const { statements, current } = client;
-  const text = StatementText.hold(reading.sql.subarray(SQL_START), current.settings as Settings);
+  const text = StatementText.hold(reading.sql.subarray(SQL_START), current.settings as Settings, samples);
   const facts = reading.syntax === current.syntax ? reading.facts : analyze(text.message, SQL_START, current.syntax);
   const statement = new PreparedStatement(
     statements.nextId(),

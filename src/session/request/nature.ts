@@ -88,3 +88,9 @@ export function isRepeatable(facts: Facts): boolean {
   if (facts.statements.length > 1 || mayWrite(statement) || facts.traits & Trait.INTO) return false;
   return statement.kind === 'select' || statement.kind === 'begin' || statement.kind === 'show' || isStartUp(facts);
 }
+
+export function userVariablesIn({ statements }: Facts): string[] {
+  return statements.flatMap(({ effects }) =>
+    effects.flatMap((effect) => (effect.type === 'user_variable' ? effect.name : [])),
+  );
+}

@@ -3,7 +3,6 @@
 
 import { Reply } from '../../backend/reply.js';
 import type { Settings } from '../../backend/settings.js';
-import { StatementText } from '../../backend/statement-cache.js';
 import { COM_QUERY } from '../../protocol/constants.js';
 import { ER_BAD_DB_ERROR, ER_DBACCESS_DENIED_ERROR, SqlError, sluiceError } from '../../protocol/errors.js';
 import { commandMessage } from '../../protocol/framing.js';
@@ -13,12 +12,13 @@ import type { Wait } from '../../topology/freshness.js';
 import { isSameSyntax } from '../state/client-state.js';
 import type { Hold } from '../state/hold.js';
 import { touchesInsertId } from '../state/leftovers.js';
-import type { PreparedStatement } from '../state/prepared-statements.js';
+import { sampleVariables } from '../state/variable-samples.js';
 import { checkDynamicSql } from './dynamic-sql.js';
-import { changesRows } from './nature.js';
+import { changesRows, userVariablesIn } from './nature.js';
 import { read } from './reading.js';
 import type { Pending, Request } from './request.js';
 import { planRewrite } from './rewrite.js';
+import { findStatement, prepareStatement } from './server-statement.js';
 
 const SCHEMA_REFUSALS = [ER_BAD_DB_ERROR, ER_DBACCESS_DENIED_ERROR];
 
@@ -46,7 +46,7 @@ function isPlainRead({ facts, settings }: Request): boolean {
 }
 
 function bringState(request: Request, hold: Hold): Pending {
-  if (!request.executes) return undefined;
+  if (!request.executes) return noteVariableTypes(request, hold);
   return (
     bringUserVariables(request, hold) ??
     bringInsertId(request, hold) ??
@@ -74,7 +74,7 @@ function mayPipelineWait(request: Request, hold: Hold): boolean {
   if (!isPlainRead(request) || !hold.isFree || client.holdings.opening || !settings?.autocommit) return false;
   if (connection.settings !== settings) return false;
   if (task.type !== 'execute') return task.type === 'query';
-  return connection.statements.get(task.prepared.text) !== undefined && !asksForCursor(request.message);
+  return findStatement(connection, task.prepared, task.prepared.text) !== undefined && !asksForCursor(request.message);
 }
 
 function catchUp(request: Request, hold: Hold): Pending {
@@ -160,10 +160,7 @@ function bringUserVariables(request: Request, hold: Hold): Pending {
   if (elsewhere && !request.hasLiftedVariables) {
     request.hasLiftedVariables = true;
     elsewhere.backend.pool.unreserve(elsewhere.connection);
-    const mentioned = facts.statements.flatMap(({ effects }) =>
-      effects.flatMap((effect) => (effect.type === 'user_variable' ? effect.name : [])),
-    );
-    return userVariables.lift(elsewhere, mentioned).finally(() => holdings.review(elsewhere));
+    return userVariables.lift(elsewhere, userVariablesIn(facts)).finally(() => holdings.review(elsewhere));
   }
   if (names && holdings.holds.some((other) => other !== hold && other.has('unsaved_user_variable'))) {
     throw sluiceError('user variables over 1 MiB, or with names that are not ASCII, cannot move to another server');
@@ -172,6 +169,18 @@ function bringUserVariables(request: Request, hold: Hold): Pending {
   const mayRead =
     userVariables.areSaved && (names || facts.traits & Trait.ROUTINE || facts.statements.some(changesRows));
   return mayRead ? userVariables.restore(hold) : undefined;
+}
+
+/** A prepare has this trait only on a server that fixes the types of user variables. */
+function noteVariableTypes(request: Request, hold: Hold): Pending {
+  const { task, facts } = request;
+  if (task.type !== 'prepare' || task.samples || !(facts.traits & Trait.USER_VARIABLE)) return undefined;
+  return (
+    bringUserVariables(request, hold) ??
+    sampleVariables(hold.connection, userVariablesIn(facts)).then((samples) => {
+      task.samples = samples;
+    })
+  );
 }
 
 function bringInsertId({ facts, client, settings }: Request, { connection }: Hold): Pending {
@@ -207,34 +216,6 @@ function clearForeignValues({ facts, client }: Request, { connection }: Hold): P
   if (!hasForeignWarnings && !hasForeignRows) return undefined;
   rowCount.at = undefined;
   return connection.blank({ keepsWarnings: diagnostics.at === connection });
-}
-
-function prepareStatement(request: Request, hold: Hold): Pending {
-  const { task, rewrite } = request;
-  if (task.type !== 'execute') return undefined;
-  const { prepared } = task;
-  const { connection } = hold;
-  const text = rewrite ? rewrittenText(prepared, rewrite.sql) : prepared.text;
-  request.text = text;
-  request.serverStatement = connection.statements.get(text, rewrite ? undefined : prepared.lastRun);
-  if (!rewrite) prepared.lastRun = request.serverStatement;
-  return request.serverStatement ? undefined : prepareOn(request, hold, text);
-}
-
-function rewrittenText(prepared: PreparedStatement, sql: Buffer): StatementText {
-  if (prepared.rewritten?.sql.equals(sql)) return prepared.rewritten;
-  prepared.rewritten?.release();
-  prepared.rewritten = StatementText.hold(sql, prepared.text.settings);
-  return prepared.rewritten;
-}
-
-async function prepareOn(request: Request, hold: Hold, text: StatementText): Promise<void> {
-  const { connection } = hold;
-  const asPrepared = (request.settings as Settings).parsingAs(text.settings);
-  await connection.align(asPrepared.with({ schema: asPrepared.schema ?? connection.schema }));
-  const { statement } = await connection.run(text.message, 'prepared');
-  if (statement) connection.statements.add(text, statement.id);
-  if (statement?.warnings) connection.mayHaveWarnings = true;
 }
 
 function reopenTransaction({ client, sideTrip }: Request, hold: Hold): Pending {

@@ -136,7 +136,7 @@ export class Relay implements Exchange {
     const { request, hold } = this;
     if (request.task.type !== 'prepare') return;
     request.client.leftovers.noteWarnings(hold.connection, request.statement, prepared.warnings);
-    this.packet(encodePrepared({ ...prepared, id: request.task.register(prepared, hold) }));
+    this.packet(encodePrepared({ ...prepared, id: request.task.register(prepared, hold, request.task.samples) }));
   }
 
   localFile(payload: Buffer, sequence: number): void {

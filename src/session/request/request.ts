@@ -4,7 +4,7 @@ import { performance } from 'node:perf_hooks';
 import type { Demand } from '../../backend/pool.js';
 import type { Profile } from '../../backend/profile.js';
 import type { Settings } from '../../backend/settings.js';
-import type { ServerStatement, StatementText } from '../../backend/statement-cache.js';
+import type { ServerStatement, StatementText, VariableSamples } from '../../backend/statement-cache.js';
 import type { SqlError } from '../../protocol/errors.js';
 import type { ResponseShape } from '../../protocol/response-reader.js';
 import { type Prepared, parameterOf } from '../../protocol/statement-packets.js';
@@ -30,7 +30,11 @@ export type Task =
   /** Another command that is relayed as it is. */
   | { readonly type: 'command'; readonly shape: ResponseShape }
   /** `register` gives the id for the client. */
-  | { readonly type: 'prepare'; register(prepared: Prepared, hold: Hold): number }
+  | {
+      readonly type: 'prepare';
+      samples?: VariableSamples;
+      register(prepared: Prepared, hold: Hold, samples?: VariableSamples): number;
+    }
   | { readonly type: 'execute'; readonly prepared: PreparedStatement }
   | { readonly type: 'fetch'; readonly prepared: PreparedStatement }
   /** Work of Sluice's own on a connection. The client's command goes on in `done`. */

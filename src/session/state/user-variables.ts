@@ -17,9 +17,9 @@ import { type Hold, UNNAMED } from './hold.js';
 /** More than this stays on its connection. As SQL it is twice the size, and must fit a packet. */
 const MOST_BYTES = 1024 * 1024;
 /** Other names may not survive a change of character set. */
-const PLAIN_NAME = /^[\x20-\x5f\x61-\x7e]+$/;
+export const PLAIN_NAME = /^[\x20-\x5f\x61-\x7e]+$/;
 
-const quoted = (name: string): string => `@\`${name}\``;
+export const quoted = (name: string): string => `@\`${name}\``;
 
 export function pinUserVariable(hold: Hold, name: string): void {
   if (PLAIN_NAME.test(name)) hold.pin('user_variable', name);
@@ -88,7 +88,7 @@ async function listedNames(connection: ServerConnection): Promise<string[]> {
   return reply?.rows.map(([name]) => (textOf(name) ?? '').toLowerCase()) ?? [];
 }
 
-function selectSql(variable: string): string {
+export function selectSql(variable: string): string {
   const described = [variable, `CHARSET(${variable})`, `COLLATION(${variable})`];
   return `SELECT ${variable}, ${described.map((value) => `CAST(${value} AS BINARY)`).join(', ')} LIMIT 1`;
 }
