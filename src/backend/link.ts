@@ -48,8 +48,12 @@ export class ServerLink {
     this.use(connect(address, this.receive));
   }
 
+  get isTls(): boolean {
+    return this.socket instanceof tls.TLSSocket;
+  }
+
   get isSecure(): boolean {
-    return this.socket instanceof tls.TLSSocket || this.socket.remoteAddress === undefined;
+    return this.isTls || this.socket.remoteAddress === undefined;
   }
 
   get isBusy(): boolean {

@@ -10,6 +10,8 @@ import {
   NATIVE_PASSWORD,
   PERFORM_FULL_AUTHENTICATION,
   REQUEST_PUBLIC_KEY,
+  SHA256_PASSWORD,
+  SHA256_REQUEST_PUBLIC_KEY,
   scrambleResponse,
 } from '../protocol/auth-plugins.js';
 import {
@@ -121,9 +123,14 @@ export class ServerLogin {
   }
 
   private response(): Buffer {
-    if (isSupported(this.plugin)) return scrambleResponse(this.plugin, this.password, this.scramble);
+    const { plugin, password } = this;
+    if (isSupported(plugin)) return scrambleResponse(plugin, password, this.scramble);
+    if (plugin === SHA256_PASSWORD) {
+      // This plugin does not trust a Unix socket.
+      return this.link.isTls || password === '' ? Buffer.from(`${password}\0`) : Buffer.of(SHA256_REQUEST_PUBLIC_KEY);
+    }
     const supported = `${NATIVE_PASSWORD} or ${CACHING_SHA2_PASSWORD}`;
-    const message = `the server wants ${this.plugin} for user '${this.profile.user}'; give the account ${supported}`;
+    const message = `the server wants ${plugin} for user '${this.profile.user}'; give the account ${supported}`;
     throw sluiceError(message, ER_NOT_SUPPORTED_AUTH_MODE);
   }
 
@@ -133,6 +140,8 @@ export class ServerLogin {
       if (payload[0] === AUTH_SWITCH_HEADER) {
         ({ plugin: this.plugin, scramble: this.scramble } = readAuthSwitch(payload));
         link.say(this.response());
+      } else if (this.plugin === SHA256_PASSWORD) {
+        link.say(encryptPassword(this.password, this.scramble, payload.subarray(1)));
       } else if (payload[1] === PERFORM_FULL_AUTHENTICATION) {
         await this.sendPassword();
       }

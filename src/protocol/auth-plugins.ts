@@ -1,4 +1,4 @@
-// The arithmetic of mysql_native_password and caching_sha2_password.
+// The arithmetic of the servers' password plugins.
 
 import { constants, createHash, type KeyLike, privateDecrypt, publicEncrypt, randomInt } from 'node:crypto';
 import { SCRAMBLE_LENGTH } from './handshake.js';
@@ -11,6 +11,10 @@ export type Plugin = typeof NATIVE_PASSWORD | typeof CACHING_SHA2_PASSWORD;
 export const REQUEST_PUBLIC_KEY = 2;
 export const FAST_AUTH_SUCCESS = 3;
 export const PERFORM_FULL_AUTHENTICATION = 4;
+
+/** Spoken to servers only. It has no scrambled form: each login sends the password, over TLS or encrypted. */
+export const SHA256_PASSWORD = 'sha256_password';
+export const SHA256_REQUEST_PUBLIC_KEY = 1;
 
 export function isSupported(plugin: string): plugin is Plugin {
   return plugin === NATIVE_PASSWORD || plugin === CACHING_SHA2_PASSWORD;

@@ -14,7 +14,7 @@ const MAX_FRAME_LENGTH = 1024 * 1024;
 export class Compression {
   readonly queue = new ByteQueue();
   /** Frames are numbered apart from packets. An answer goes on from the last frame that was read. */
-  private sequence = 0;
+  sequence = 0;
 
   /** `limit` is the most that one frame may inflate to. */
   constructor(private readonly limit: number) {}

@@ -28,6 +28,8 @@ export const ER_OPTION_PREVENTS_STATEMENT = 1290;
 export const ER_QUERY_INTERRUPTED = 1317;
 export const ER_STMT_HAS_NO_OPEN_CURSOR = 1421;
 export const ER_MAX_PREPARED_STMT_COUNT_REACHED = 1461;
+export const ER_PLUGIN_IS_NOT_LOADED = 1524;
+export const ER_ACCESS_DENIED_NO_PASSWORD_ERROR = 1698;
 export const ER_CANT_EXECUTE_IN_READ_ONLY_TRANSACTION = 1792;
 export const ER_MALFORMED_PACKET = 1835;
 export const ER_READ_ONLY_MODE = 1836;
@@ -35,6 +37,15 @@ export const ER_CONNECTION_KILLED = 1927;
 export const ER_STATEMENT_TIMEOUT = 1969;
 export const ER_QUERY_TIMEOUT = 3024;
 export const ER_SECURE_TRANSPORT_REQUIRED = 3159;
+export const ER_CLIENT_INTERACTION_TIMEOUT = 4031;
+
+/** A server refuses a user that it lacks with any of these: it acts as if it had one, with a plugin picked at random. */
+export const ACCOUNT_REFUSALS: ReadonlySet<number> = new Set([
+  ER_ACCESS_DENIED_ERROR,
+  ER_ACCESS_DENIED_NO_PASSWORD_ERROR,
+  ER_NOT_SUPPORTED_AUTH_MODE,
+  ER_PLUGIN_IS_NOT_LOADED,
+]);
 
 const SQL_STATES: Readonly<Record<number, string>> = {
   [ER_CON_COUNT_ERROR]: '08004',

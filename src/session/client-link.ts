@@ -123,6 +123,13 @@ export class ClientLink {
     this.write(Buffer.concat(parts));
   }
 
+  /** Sends a packet that answers no command. */
+  announce(payload: Buffer): void {
+    this.sequence = 0;
+    if (this.compression) this.compression.sequence = 0;
+    this.send(payload);
+  }
+
   flush(output: OutputBuffer): void {
     const { bytes, length } = output;
     output.length = 0;

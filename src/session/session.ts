@@ -1,9 +1,11 @@
 // One client from its greeting to its close: takes its commands one at a time, and hands each to its handler.
 
 import type { Socket } from 'node:net';
+import { announcesWaitTimeout } from '../dialect/session-variables.js';
 import type { Plugin } from '../protocol/auth-plugins.js';
 import { CLIENT_DEPRECATE_EOF, EOF_HEADER } from '../protocol/constants.js';
 import {
+  ER_CLIENT_INTERACTION_TIMEOUT,
   ER_MALFORMED_PACKET,
   ER_NET_PACKETS_OUT_OF_ORDER,
   ER_NET_READ_INTERRUPTED,
@@ -136,7 +138,13 @@ export class Session implements ClientListener {
     const idle = (services.clients.ticks - this.idleSince - 1) * SWEEP_INTERVAL;
     const { inTransaction } = state.holdings;
     const limit = services.config.limits.idleInTransaction;
-    if (idle >= state.waitTimeout || (services.clients.draining && (!inTransaction || this.doom))) {
+    if (idle >= state.waitTimeout) {
+      if (announcesWaitTimeout(state.current.syntax.server)) {
+        const message = 'the client was disconnected because it was idle for longer than its wait_timeout';
+        this.link.announce(sluiceError(message, ER_CLIENT_INTERACTION_TIMEOUT).encode());
+      }
+      this.close();
+    } else if (services.clients.draining && (!inTransaction || this.doom)) {
       this.close();
     } else if (inTransaction && limit !== undefined && idle >= limit && !this.doom) {
       const message = `the transaction was idle for over ${limit} ms (limits.idle_in_transaction), and was rolled back`;

@@ -78,8 +78,8 @@ export const FUNCTION_GROUPS: readonly FunctionGroup[] = [
      ST_POINTFROMWKB ST_POINTN ST_POLYFROMTEXT ST_POLYFROMWKB ST_POLYGONFROMTEXT ST_POLYGONFROMWKB ST_SRID
      ST_STARTPOINT ST_SYMDIFFERENCE ST_TOUCHES ST_UNION ST_WITHIN ST_X ST_Y`,
   ),
-  // MySQL 9.6 moves these to a component, whose functions are as harmless.
-  harmless(BOTH, 'MD5 SHA SHA1'),
+  // MySQL 9.6 moves these to an optional component, and without it looks for stored functions of these names.
+  harmless({ mysql: [0, 90600], mariadb: ALWAYS }, 'MD5 SHA SHA1'),
   harmless(
     { mysql: since(50709), mariadb: since(100204) },
     `JSON_ARRAY JSON_ARRAY_APPEND JSON_ARRAY_INSERT JSON_CONTAINS JSON_CONTAINS_PATH JSON_DEPTH JSON_EXTRACT JSON_INSERT

@@ -14,6 +14,11 @@ const FIXES: readonly (readonly [code: RegExp, topic: Topic, fix: string])[] = [
   [/^(ENOTFOUND|EAI_)/, 'connection', "correct the host name, or this machine's DNS"],
   [/^(ENOENT|EACCES)$/, 'connection', 'correct the path of the socket, or let this user open it'],
   [/^ER_ACCESS_DENIED/, 'connection', `${CHECK_ACCOUNT}; if it has REQUIRE SSL or X509, set "tls" on the source`],
+  [
+    /^ER_PLUGIN_IS_NOT_LOADED$/,
+    'connection',
+    "create the account for this machine's address or, if it exists, give it a plugin that the server has loaded",
+  ],
   [/^ER_HOST_NOT_PRIVILEGED$/, 'connection', "create the account for this machine's address"],
   [/^ER_HOST_IS_BLOCKED$/, 'connection', 'empty the host cache of the server, as with "mysqladmin flush-hosts"'],
   [/^ER_(CON_COUNT_ERROR|TOO_MANY_USER|USER_LIMIT)/, 'connection', 'raise the limit on the server, or lower pool.max'],

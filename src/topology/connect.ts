@@ -7,6 +7,7 @@ import type { Connection } from 'mysql2/promise';
 import type { Account, Address, SourceTls } from '../config/config.js';
 import type { Row } from '../dialect/replication.js';
 import { parseVersion, type ServerVersion } from '../dialect/version.js';
+import { ACCOUNT_REFUSALS } from '../protocol/errors.js';
 import { within } from './deadline.js';
 
 const CLIENT_SSL = 0x800;
@@ -43,7 +44,7 @@ export async function connect(options: LinkOptions, signal?: AbortSignal): Promi
         return open({ ...options, tls: { ...options.tls, mode: 'disabled' } }, account, signal);
       });
     } catch (error) {
-      if (errorCode(error) !== 'ER_ACCESS_DENIED_ERROR') throw error;
+      if (!ACCOUNT_REFUSALS.has(errorNumber(error))) throw error;
       refusal = error;
     }
   }
@@ -56,7 +57,11 @@ export function errorCode(error: unknown): string | undefined {
 
 /** Whether the error is an ERR packet, as opposed to a failure to get any answer. */
 export function isServerError(error: unknown): boolean {
-  return error instanceof Error && 'errno' in error && Number(error.errno) >= 1000;
+  return errorNumber(error) >= 1000;
+}
+
+function errorNumber(error: unknown): number {
+  return error instanceof Error && 'errno' in error ? Number(error.errno) : 0;
 }
 
 async function open(options: LinkOptions, account: Account, signal: AbortSignal | undefined): Promise<Link> {

@@ -5,7 +5,7 @@ import { PERFORM_FULL_AUTHENTICATION } from '../../src/protocol/auth-plugins.js'
 import { ACCOUNTS } from '../../src/sandbox/accounts.js';
 import { findClient } from '../../src/sandbox/installation.js';
 import { dropClient } from '../support/client.js';
-import { expect, test, until } from '../support/fixtures.js';
+import { expect, flavor, test, until } from '../support/fixtures.js';
 import { loginRequest, Peer } from '../support/peer.js';
 
 const app = { name: 'app', password: ACCOUNTS.app.password };
@@ -52,6 +52,48 @@ describe('a listed user', () => {
     await proxy.reload();
     for (const client of clients) expect(await client.value('SELECT CURRENT_USER()')).toBe('rotor@%');
     await expect(logIn('old')).rejects.toMatchObject(DENIED);
+  });
+
+  test.skipIf(flavor === 'mariadb').for([
+    ['required', 'secret'],
+    ['disabled', 'secret'],
+    ['disabled', ''],
+  ])(
+    'may have sha256_password, with TLS %s and the password "%s"',
+    async ([mode, password], { cluster, startProxy, connect }) => {
+      await createUser(cluster, 'hashed', '');
+      await cluster.primary.query(`ALTER USER hashed IDENTIFIED WITH sha256_password BY '${password}'`);
+      const main = { replicas: [], pool: { max: 1 }, tls: { mode } };
+      const proxy = await startProxy({
+        users: [{ name: 'hashed', password: ['wrong', password] }, app],
+        sources: { main },
+      });
+      const first = await connect({ proxy, user: 'hashed', password });
+      const thread = 'SELECT id FROM information_schema.processlist WHERE info IS NOT NULL';
+      const before = await first.value(thread);
+      // Leaving the schema takes a change of user on the same connection.
+      const second = await connect({ proxy, user: 'hashed', password, database: undefined });
+      expect(await second.rows(`SELECT CURRENT_USER() u, DATABASE() d, (${thread}) id`)).toEqual([
+        { u: 'hashed@%', d: null, id: before },
+      ]);
+    },
+  );
+
+  test('whom a replica lacks reads from the primary, whatever the refusal', async ({
+    cluster,
+    startProxy,
+    connect,
+  }) => {
+    const names = Array.from({ length: 8 }, (_, i) => `unlogged${i}`);
+    await cluster.primary.query(`SET sql_log_bin = 0; DROP USER IF EXISTS ${names};
+      CREATE USER ${names.map((name) => `${name} IDENTIFIED BY 'secret'`)}; GRANT ALL ON shop.* TO ${names}; SET sql_log_bin = 1`);
+    const users = [app, ...names.map((name) => ({ name, password: 'secret' }))];
+    const proxy = await startProxy({ users, sources: { main: { replicas: [cluster.replicas[0].address] } } });
+    for (const user of names) {
+      const client = await connect({ proxy, user, password: 'secret' });
+      for (let i = 0; i < 3; i++) expect(await client.value('SELECT @@server_id')).toBe(1);
+    }
+    expect(proxy.logs.filter(({ msg }) => msg.startsWith('a replica refuses a login'))).toHaveLength(names.length);
   });
 
   test('has at most its max_connections, which others do not use up', async ({ startProxy, connect }) => {

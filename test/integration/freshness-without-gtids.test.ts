@@ -13,7 +13,8 @@ import {
 import { replicationSql, whileStopped } from '../support/topology.js';
 
 test('replicas that follow by file and position give no stale read', async ({ ownCluster, startProxy, connect }) => {
-  const serverArguments = ['--loose-slave-parallel-workers=0'];
+  // The setting that the warning below recommends. Before MySQL 8.0.27, a replica has no workers by default.
+  const serverArguments = ['--loose-replica-checkpoint-period=1'];
   const cluster = await ownCluster({ replicas: 1, gtid: false, serverArguments });
   const [primary, replica] = cluster.nodes;
   const proxy = await startProxy({ cluster, ...quickChecks() });
@@ -28,6 +29,7 @@ test('replicas that follow by file and position give no stale read', async ({ ow
   expect(await offloadAfterWrites(writer, read)).toBeGreaterThanOrEqual(90);
 
   const prefix = flavor === 'mysql' && cluster.version.number >= 80026 ? 'replica' : 'slave';
+  if (flavor === 'mysql') await replica.query(`SET GLOBAL ${prefix}_checkpoint_period = 300`);
   await whileStopped(replica, `SET GLOBAL ${prefix}_parallel_workers = 4`);
   const warning = /updates its coordinates only every 300 ms/;
   await until(() => flavor === 'mariadb' || warning.test(said(proxy)));

@@ -9,6 +9,7 @@ import { expect, test, until } from '../support/fixtures.js';
 import { loginRequest, Peer, packet, queryPacket } from '../support/peer.js';
 import { quickChecks } from '../support/reading.js';
 import { relayTo } from '../support/relay.js';
+import { Wire } from '../support/wire.js';
 
 const naming = (key: string) => expect.stringMatching(new RegExp(`^sluice: .*${key}`));
 const clientsOf = (proxy) => proxy.sluice.services.clients;
@@ -79,12 +80,15 @@ test("a packet may be as large as the server's max_allowed_packet lets it be", a
   cluster,
   startProxy,
   connect,
-  direct,
 }) => {
   const limit = 64 * 1024;
   await cluster.primary.query(`SET GLOBAL max_allowed_packet = ${limit}`);
   const proxy = await startProxy();
-  for (const open of [direct, () => connect({ proxy })]) await (await open()).query(queryOf(limit - 1));
+  // Not by mysql2, which adds query attributes where a server takes them.
+  for (const { port } of [cluster.primary, proxy]) {
+    const client = await Wire.open({ port });
+    expect(await client.query(queryOf(limit - 1)).finally(() => client.close())).toMatchObject({ affected: 0 });
+  }
   for (const compress of [false, true]) {
     const refused = (await connect({ proxy, compress })).query(queryOf(limit + 1));
     await expect(refused).rejects.toMatchObject({ errno: 1153, message: naming('max_allowed_packet') });

@@ -220,7 +220,7 @@ test('other ids go to the primary, and an unknown one of Sluice hits nobody', as
 test('a statement whose client has gone is cancelled', async ({ cluster, startProxy, connect }) => {
   const proxy = await startProxy(withPool({ max: 1 }));
   // Unlike SLEEP(), this does not look at its socket.
-  const sql = "SELECT BENCHMARK(10000000000, MD5('a'))";
+  const sql = "SELECT BENCHMARK(10000000000, SHA2('a', 256))";
   const client = await connect({ proxy });
   client.query(sql).catch(() => {});
   await until(() => runs(cluster, sql));

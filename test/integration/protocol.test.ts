@@ -206,7 +206,7 @@ test('a compressed client with an auth switch reads 1,000 rows, then pings', asy
   const plugin = flavor === 'mysql' ? 'mysql_native_password' : 'caching_sha2_password';
   const client = await wire({ port: proxy.port, flags: p.CLIENT_COMPRESS, plugin });
   expect(client.switchedTo).toBe(plugin);
-  const sql = `SELECT REPEAT(MD5(RAND()), 9) FROM ${[...'abcdefg'].map((alias) => `t ${alias}`).join(', ')} LIMIT 1000`;
+  const sql = `SELECT REPEAT(SHA2(RAND(), 256), 5) FROM ${[...'abcdefg'].map((alias) => `t ${alias}`).join(', ')} LIMIT 1000`;
   expect((await client.query(sql)).rows).toHaveLength(1000);
   expect(await client.command(p.COM_PING)).toMatchObject({ affected: 0 });
 

@@ -108,6 +108,14 @@ const SCRIPTS = {
     CHURN,
     'SELECT * FROM (SELECT FOUND_ROWS()) AS derived',
   ],
+  'found rows beside warnings': [
+    "SELECT SQL_CALC_FOUND_ROWS CAST('a' AS SIGNED), CAST('b' AS SIGNED) FROM t LIMIT 1",
+    CHURN,
+    'SELECT @@warning_count',
+    "SELECT SQL_CALC_FOUND_ROWS CAST('a' AS SIGNED) FROM t LIMIT 1",
+    CHURN,
+    'SELECT FOUND_ROWS()',
+  ],
   'the row count': [
     'UPDATE t SET v = v + 1',
     CHURN,
@@ -255,16 +263,23 @@ test("a client finds none of another's settings, variables or schema", async ({ 
 });
 
 test('what init_connect set is the default, on replicas too', async ({ cluster, startProxy, connect }) => {
-  await cluster.primary.query(`SET GLOBAL init_connect = "SET time_zone = '+09:00', max_error_count = 7"`);
+  await cluster.primary.query(`SET GLOBAL init_connect = "SET time_zone = '+09:00', lock_wait_timeout = 7"`);
   const proxy = await startProxy(withPool({ max: 1 }));
   const a = await connect({ proxy });
-  await a.query("SET time_zone = '+01:00', max_error_count = 1");
+  await a.query("SET time_zone = '+01:00', lock_wait_timeout = 1");
   await a.end();
   const b = await connect({ proxy });
-  expect(await b.rows('SELECT @@time_zone AS z, @@max_error_count AS n')).toEqual([{ z: '+09:00', n: 7 }]);
+  expect(await b.rows('SELECT @@time_zone AS z, @@lock_wait_timeout AS n')).toEqual([{ z: '+09:00', n: 7 }]);
   expect(await b.rows('SELECT HOUR(FROM_UNIXTIME(0)) AS h, @@server_id > 1 AS onReplica')).toEqual([
     { h: 9, onReplica: 1 },
   ]);
+});
+
+test('saving the values of one client leaves no warning for the next', async ({ startProxy, connect }) => {
+  const proxy = await startProxy({ sources: { main: { replicas: [], pool: { max: 1 } } } });
+  const [a, b] = [await connect({ proxy }), await connect({ proxy })];
+  await a.query('DO (SELECT v FROM t LIMIT 1)');
+  expect(await b.rows('SHOW WARNINGS')).toEqual([]);
 });
 
 test('SET GLOBAL reaches new clients and spares connected ones', async ({ cluster, startProxy, connect }) => {
@@ -344,7 +359,7 @@ const PINS = [
     ["DO GET_LOCK('a', 0), GET_LOCK('b', 0), GET_LOCK('b', 0)", "DO RELEASE_LOCK('a'), RELEASE_LOCK('b')"],
     "SELECT RELEASE_LOCK('b')",
   ],
-  ['named_lock', ['DO GET_LOCK(MD5(RAND()), 0)', "DO RELEASE_LOCK('a')"], 'SELECT RELEASE_ALL_LOCKS()'],
+  ['named_lock', ['DO GET_LOCK(CONCAT(RAND()), 0)', "DO RELEASE_LOCK('a')"], 'SELECT RELEASE_ALL_LOCKS()'],
   ['handler', ['HANDLER t OPEN AS h'], 'HANDLER h CLOSE'],
   ['sql_prepare', ["PREPARE s FROM 'DO 1'"], 'DROP PREPARE s'],
   ['variable', ['SET timestamp = 5'], 'SET timestamp = DEFAULT'],
@@ -433,6 +448,19 @@ test.runIf(flavor === 'mariadb')(
     expect(await client.value('SELECT LASTVAL(s)')).toBe(1);
     await churn();
     await expect(client.query('SELECT LASTVAL(s)')).rejects.toThrow(/^sluice: the sequence's last value was lost/);
+  },
+);
+
+test.for([0, p.CLIENT_COMPRESS])(
+  'with the flags %i, an idle client is told as much as the server tells it',
+  async (flags, { cluster, proxy, wire }) => {
+    const lastWords = async (port) => {
+      const client = await wire({ port, flags });
+      await client.query('SET wait_timeout = 1');
+      return client.unasked().catch((error) => error.message);
+    };
+    const [proxied, direct] = await Promise.all([proxy.port, cluster.primary.port].map(lastWords));
+    expect(proxied).toBe(direct);
   },
 );
 

@@ -197,7 +197,8 @@ test('a result is read no faster than its rows are taken', async ({ cluster }) =
 
 test('rows are told apart by SHA-2 when one server has no working MD5', async ({ cluster }) => {
   const channel = await channelTo(cluster);
-  expect(await chooseHash(channel, channel)).toBe('md5');
+  const lacksMd5 = cluster.version.flavor === 'mysql' && cluster.version.number >= 90600;
+  expect(await chooseHash(channel, channel)).toBe(lacksMd5 ? 'sha2' : 'md5');
   const hash = await chooseHash(channel, { value: async () => '0'.repeat(32) });
   expect(hash).toBe('sha2');
   const { path, columns } = (await readSchema(channel, 'shop')).tables.find(({ name }) => name === 't');

@@ -24,7 +24,7 @@ test('values arrive exactly on a server with other defaults, in a schema that is
   const original = await hardValuesIn(cluster.primary, 'shop');
   expect(original[0]).toMatchObject({ id: 0, single: '1.2345677614212036', day: '0000-00-00', next: 13 });
   expect(await hardValuesIn(far, '`new-shop`')).toEqual(original);
-  const hashes = (schema) => `SELECT SHA1(a) a, SHA1(b) b, SHA1(c) c, d FROM ${schema}.large ORDER BY d`;
+  const hashes = (schema) => `SELECT SHA2(a, 256) a, SHA2(b, 256) b, SHA2(c, 256) c, d FROM ${schema}.large ORDER BY d`;
   expect(await far.query(hashes('`new-shop`'))).toEqual(await cluster.primary.query(hashes('shop')));
   expect(existsSync(state)).toBe(false);
 

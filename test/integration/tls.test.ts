@@ -16,7 +16,7 @@ import { ACCOUNTS } from '../../src/sandbox/accounts.js';
 import { findClient } from '../../src/sandbox/installation.js';
 import { pairs, save } from '../support/certificates.js';
 import { dropClient } from '../support/client.js';
-import { expect, flavor, sourceOf, test, until } from '../support/fixtures.js';
+import { expect, flavor, installation, sourceOf, test, until } from '../support/fixtures.js';
 import { loginHeader, loginRequest, Peer, packet, queryPacket } from '../support/peer.js';
 
 const UNVERIFIED = { rejectUnauthorized: false };
@@ -202,14 +202,19 @@ describe('toward servers', () => {
     expect(await outcome('127.0.0.1', { ca: ca.cert, ...save(scratch.path, 'own', pairs.client) })).toBe('encrypted');
   });
 
-  test('with a server whose TLS is too old, only preferred goes on without it', async ({
+  test('with a server whose TLS is unusable, only preferred goes on without it', async ({
     ownCluster,
     startProxy,
     connect,
     scratch,
   }) => {
     const { cert, key } = save(scratch.path, 'server', pairs.server);
-    const serverArguments = [`--ssl-cert=${cert}`, `--ssl-key=${key}`, '--tls-version=TLSv1.1'];
+    // MySQL 8.0.28 dropped TLS 1.1, so there a cipher that Node does not offer fails the handshake.
+    const unusable =
+      flavor === 'mysql' && installation.version.number >= 80028
+        ? ['--tls-version=TLSv1.3', '--tls-ciphersuites=TLS_AES_128_CCM_SHA256']
+        : ['--tls-version=TLSv1.1'];
+    const serverArguments = [`--ssl-cert=${cert}`, `--ssl-key=${key}`, ...unusable];
     const cluster = await ownCluster({ replicas: 0, serverArguments });
     const proxy = await startProxy({ cluster, sources: { main: { monitor: { timeout: '30s' } } } });
     const client = await connect({ proxy });

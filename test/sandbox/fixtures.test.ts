@@ -1,6 +1,7 @@
 // The shared cluster is what the other tests take it for, whatever the test before did to it.
 
 import { describe } from 'vitest';
+import { ACCOUNT_REFUSALS } from '../../src/protocol/errors.js';
 import { expect, flavor, test } from '../support/fixtures.js';
 
 describe.for([1, 2])('round %i', () => {
@@ -41,5 +42,5 @@ test('app logs in by the plugin that users of this server have', async ({ cluste
 });
 
 test('root, which has no password, cannot log in over TCP', async ({ direct }) => {
-  await expect(direct({ user: 'root', password: '' })).rejects.toMatchObject({ sqlState: '28000' });
+  expect([...ACCOUNT_REFUSALS]).toContain(await direct({ user: 'root', password: '' }).catch(({ errno }) => errno));
 });

@@ -48,12 +48,34 @@ function cursorOver(payload, at = 0) {
   return { take, number, text, rest: () => take(payload.length - at) };
 }
 
+/** Later MySQL reports a transaction's state although that tracker is off. Sluice sends only what was asked for. */
+function withoutState(ok) {
+  const cursor = cursorOver(ok, 1);
+  cursor.number();
+  cursor.number();
+  const status = cursor.take(4).readUInt16LE(0);
+  if (!(status & p.SERVER_SESSION_STATE_CHANGED)) return ok;
+  const rest = cursor.rest();
+  const head = Buffer.from(ok.subarray(0, ok.length - rest.length));
+  const tail = cursorOver(rest);
+  const [info, reports] = [tail.text(), tail.text()];
+  const others = reports.replace(
+    new RegExp(`${String.fromCharCode(p.SESSION_TRACK_TRANSACTION_STATE, 9, 8)}.{8}$`),
+    '',
+  );
+  if (others && others === reports) return ok;
+  if (!others) head.writeUInt16LE(status & ~p.SERVER_SESSION_STATE_CHANGED, head.length - 4);
+  const texts = others ? [info, others] : [info].filter(Boolean);
+  return bytes(head, ...texts.map((text) => lengthEncoded(Buffer.from(text, 'latin1'))));
+}
+
 export class Wire {
   /** Every packet of the latest response. */
   packets = [];
   private received = [];
   private compressed = Buffer.alloc(0);
   private isCompressed = false;
+  private tracksTransactions = false;
   private frameSequence = 0;
   private sequence = 0;
   private wake = () => {};
@@ -133,12 +155,20 @@ export class Wire {
     return results;
   }
 
+  /** The number of the error that comes while no command runs. */
+  async unasked() {
+    this.frameSequence = 0;
+    this.sequence = 0;
+    return this.ending(await this.read()).error;
+  }
+
   async command(command, argument = '', options = {}) {
     this.send(bytes([command], argument));
     return (await this.results(options))[0];
   }
 
   query(sql) {
+    this.tracksTransactions ||= /session_track_transaction_info/i.test(sql);
     return this.command(p.COM_QUERY, sql);
   }
 
@@ -230,9 +260,11 @@ export class Wire {
     }
   }
 
-  private ending(payload) {
-    if (payload[0] === 0xff) return { error: payload.readUInt16LE(1), message: payload.toString('latin1', 9) };
-    if (payload.length === 5) return { warnings: payload.readUInt16LE(1), status: payload.readUInt16LE(3) };
+  private ending(packet) {
+    if (packet[0] === 0xff) return { error: packet.readUInt16LE(1), message: packet.toString('latin1', 9) };
+    if (packet.length === 5) return { warnings: packet.readUInt16LE(1), status: packet.readUInt16LE(3) };
+    const payload = this.tracksTransactions || this.version.includes('MariaDB') ? packet : withoutState(packet);
+    this.packets[this.packets.length - 1] = payload;
     const cursor = cursorOver(payload, 1);
     const [affected, insertId, fixed] = [cursor.number(), cursor.number(), cursor.take(4)];
     // MariaDB reports variables in no fixed order.

@@ -11,8 +11,8 @@ import {
 } from '../../protocol/auth-plugins.js';
 import { AUTH_MORE_DATA_HEADER, CLIENT_SESSION_TRACK, COM_INIT_DB } from '../../protocol/constants.js';
 import {
+  ACCOUNT_REFUSALS,
   ER_ACCESS_DENIED_ERROR,
-  ER_NOT_SUPPORTED_AUTH_MODE,
   ER_USER_LIMIT_REACHED,
   SqlError,
   sluiceError,
@@ -30,10 +30,6 @@ import type { Challenge } from './challenge.js';
 
 /** Checked for a user who does not exist, so that the refusal takes as long as any other. */
 const NOBODYS_PASSWORD = [randomUUID()];
-
-const ER_ACCESS_DENIED_NO_PASSWORD_ERROR = 1698;
-/** For a user that it lacks, a server acts as if it had one with a plugin of any kind. */
-const ACCOUNT_REFUSALS = [ER_ACCESS_DENIED_ERROR, ER_ACCESS_DENIED_NO_PASSWORD_ERROR, ER_NOT_SUPPORTED_AUTH_MODE];
 
 export interface Applicant {
   readonly credentials: Credentials;
@@ -95,7 +91,7 @@ export async function admit(session: Session, applicant: Applicant, candidate: C
   try {
     await runJob(client, source, job, isUnproven);
   } catch (error) {
-    const isRefused = isUnproven && error instanceof SqlError && ACCOUNT_REFUSALS.includes(error.code);
+    const isRefused = isUnproven && error instanceof SqlError && ACCOUNT_REFUSALS.has(error.code);
     throw isRefused ? refusal(session, name, applicant.challenge, error.message) : error;
   }
   if (isUnproven) services.gate.vouch(source, name, password, client.current.source.config.passthroughCache);

@@ -2,7 +2,7 @@
 
 import { ConnectionLost } from '../../backend/link.js';
 import {
-  ER_ACCESS_DENIED_ERROR,
+  ACCOUNT_REFUSALS,
   ER_CANT_EXECUTE_IN_READ_ONLY_TRANSACTION,
   ER_COLUMNACCESS_DENIED_ERROR,
   ER_CON_COUNT_ERROR,
@@ -109,7 +109,7 @@ export function cure(request: Request, fault: Fault, error: Error): Pending {
       return backend.shedStatements();
     case 'unfit_replica':
       request.forced = PRIMARY.no_replica;
-      if (hold || (error as SqlError).code !== ER_ACCESS_DENIED_ERROR) return undefined;
+      if (hold || !ACCOUNT_REFUSALS.has((error as SqlError).code)) return undefined;
       if (!backend.refuses(request.profile))
         log.warn({ server: backend.server.name }, `a replica refuses a login: ${error.message}`);
       backend.noteRefusal(request.profile);

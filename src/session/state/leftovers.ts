@@ -3,7 +3,8 @@
 // Each value is known here, or still on the connection that produced it, or both. Responses tell most of them for free.
 // The others are read only when that connection is needed for something else.
 
-import { allInTurn, type Resident, type ServerConnection } from '../../backend/connection.js';
+import type { Resident, ServerConnection } from '../../backend/connection.js';
+import { readValues } from '../../backend/leftover-values.js';
 import { bytesLiteral } from '../../backend/literals.js';
 import { textOf } from '../../backend/reply.js';
 import type { StatementKind } from '../../config/statement-kinds.js';
@@ -49,7 +50,6 @@ export const NO_DIAGNOSTICS: Diagnostics = { conditions: [], warningCount: 0, er
 
 /** SQL states take a statement each to read, and only GET DIAGNOSTICS wants them. */
 const MOST_SQL_STATES = 8;
-const SAVED_VALUES = ['FOUND_ROWS()', 'LAST_INSERT_ID()', '@@warning_count', '@@error_count'];
 const INSERT_ID_KINDS: ReadonlySet<StatementKind> = new Set([
   'insert',
   'replace',
@@ -162,15 +162,12 @@ export class Leftovers implements Resident {
     const states = conditions
       .slice(0, connection.owesReports ? 0 : MOST_SQL_STATES)
       .flatMap(({ sqlState }, i) => (sqlState ? [] : [i]));
-    const variables = states.map((i) => `@sluice_state_${i + 1}`);
-    const replies = await allInTurn([
-      ...states.map((i, n) =>
-        connection.peek(`GET DIAGNOSTICS CONDITION ${i + 1} ${variables[n]} = RETURNED_SQLSTATE`),
-      ),
-      connection.peek(`SELECT ${[...SAVED_VALUES, ...variables].join(', ')} LIMIT 1`),
-      ...(states.length > 0 ? [connection.peek(`SET ${variables.map((name) => `${name} = NULL`).join(', ')}`)] : []),
-    ]);
-    const [foundRows, insertId, warnings, errors, ...sqlStates] = replies[states.length]?.rows[0]?.map(textOf) ?? [];
+    const wanted = {
+      states,
+      foundRows: this.foundRows.isOnlyAt(connection),
+      counts: this.diagnostics.isOnlyAt(connection),
+    };
+    const [foundRows, insertId, warnings, errors, ...sqlStates] = await readValues(connection, wanted);
 
     connection.insertId = insertId ?? undefined;
     if (this.foundRows.isOnlyAt(connection)) this.foundRows.value = Number(foundRows);
