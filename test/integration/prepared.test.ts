@@ -61,7 +61,7 @@ test('NULL in place of a parameter costs no new prepare', async ({ cluster, star
 
 test.for([
   ['SELECT 1 / v FROM t', 'div_precision_increment = 9'],
-  ["SELECT DAYNAME('2020-01-01' + INTERVAL v DAY) FROM t", "lc_time_names = 'de_DE'"],
+  ["SELECT DAYNAME('2020-01-01' + INTERVAL v DAY) FROM t", "lc_time_names = 'fi_FI'"],
   ["SELECT WEEK('2020-01-05' + INTERVAL v - 10 DAY) FROM t", 'default_week_format = 3'],
   ['SELECT GROUP_CONCAT(v) FROM t', 'group_concat_max_len = 4'],
   ["SELECT /*!80019 TIMESTAMP */ '2020-01-01 00:00:00+02:00'", "time_zone = '+05:00'"],

@@ -30,7 +30,8 @@ test('every routing case reaches its server, as text and prepared', async ({ clu
 test("reads are spread by weight, as the servers' own counters show", async ({ cluster, startProxy, connect }) => {
   const [light, heavy] = cluster.replicas;
   const proxy = await startProxy({
-    sources: { main: { replicas: [light.address, { address: heavy.address, weight: 3 }] } },
+    // A spare connection counts as load while it is being opened.
+    sources: { main: { pool: { min_idle: 0 }, replicas: [light.address, { address: heavy.address, weight: 3 }] } },
   });
   const client = await connect({ proxy });
   const executes = () => Promise.all(cluster.nodes.map((node) => node.counter('Com_stmt_execute')));
