@@ -23,17 +23,16 @@ export interface Tracking {
   readonly characteristics: boolean;
 }
 
-/** What some server reads when it prepares a statement, and not again. */
-const PARSING_VARIABLES = [
-  'sql_mode',
-  'character_set_client',
-  'collation_connection',
-  'default_week_format',
-  'div_precision_increment',
-  'group_concat_max_len',
-  'lc_time_names',
-  'time_zone',
-];
+/**
+ * Variables that drivers change often, and that a server reads at each execute. Of any other, a prepared statement may
+ * keep the value that it had at the prepare.
+ */
+const READ_AT_EXECUTE =
+  /^(autocommit|transaction_\w+|session_track_\w+|\w+_timeout|sql_select_limit|character_set_results)$/;
+
+function readAtPrepare(variables: ReadonlyMap<string, string>): [string, string][] {
+  return [...variables].filter(([name]) => !READ_AT_EXECUTE.test(name));
+}
 
 const known = new LRUCache<string, Settings>({ maxSize: 4_000_000, sizeCalculation: (_, key) => key.length });
 
@@ -77,7 +76,7 @@ export class Settings implements SettingsFields {
       transactionState: this.isOn('session_track_transaction_info'),
       characteristics: this.text('session_track_transaction_info') === 'CHARACTERISTICS',
     };
-    this.parsingKey = JSON.stringify([this.schema, ...PARSING_VARIABLES.map((name) => this.text(name))]);
+    this.parsingKey = JSON.stringify([this.schema, ...readAtPrepare(this.variables).sort()]);
   }
 
   static of(fields: SettingsFields): Settings {
@@ -99,8 +98,9 @@ export class Settings implements SettingsFields {
   /** These settings, but reading SQL as `other` does. */
   parsingAs(other: Settings): Settings {
     if (other.parsingKey === this.parsingKey) return this;
-    const variables = new Map([...other.variables].filter(([name]) => PARSING_VARIABLES.includes(name)));
-    return this.with({ schema: other.schema, variables });
+    const own = [...this.variables].filter(([name]) => READ_AT_EXECUTE.test(name));
+    const variables = new Map([...own, ...readAtPrepare(other.variables)]);
+    return Settings.of({ schema: other.schema, variables, multiStatements: this.multiStatements });
   }
 
   text(name: string): string {

@@ -60,6 +60,12 @@ test('NULL in place of a parameter costs no new prepare', async ({ cluster, star
 });
 
 test.for([
+  ['SELECT v FROM t', 'sql_select_limit = 1'],
+  ["SELECT _utf8mb4 X'C3A9'", 'character_set_results = latin1'],
+  [
+    'SELECT VAR_POP(v / 7e0) OVER (ORDER BY id ROWS 1 PRECEDING) FROM t',
+    '/*!80002 windowing_use_high_precision = 0, */ @z = 1',
+  ],
   ['SELECT 1 / v FROM t', 'div_precision_increment = 9'],
   ["SELECT DAYNAME('2020-01-01' + INTERVAL v DAY) FROM t", "lc_time_names = 'fi_FI'"],
   ["SELECT WEEK('2020-01-05' + INTERVAL v - 10 DAY) FROM t", 'default_week_format = 3'],
