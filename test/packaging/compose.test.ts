@@ -30,11 +30,7 @@ test('the replicas replicate, and Sluice reads from them', async ({ ownCluster, 
   for (const replica of cluster.replicas) await replica.detach();
 
   for (const [service, node] of Object.entries(nodes)) {
-    let sql = mounted(service).replace("'primary'", `'${node.host}'`).replace('3306', nodes.primary.port);
-    // Before 8.0.23, MySQL has only the old names for the same statement.
-    if (cluster.version.number < 80023)
-      sql = sql.replace('REPLICATION SOURCE', 'MASTER').replaceAll('SOURCE_', 'MASTER_');
-    await node.query(sql);
+    await node.query(mounted(service).replace("'primary'", `'${node.host}'`).replace('3306', nodes.primary.port));
     // The image leaves relay_log_recovery off. With it, a replica that has never run does not start by itself.
     await node.restart([...services[service].command.split(' '), '--relay-log-recovery=0']);
   }

@@ -10,7 +10,7 @@ export interface KeyPair {
 /** Without an issuer, the result is a self-signed authority. */
 export async function keyPair(name: string, issuer?: KeyPair): Promise<KeyPair> {
   const { cert, private: key } = await generate([{ name: 'commonName', value: name }], {
-    // MySQL 8.0.15 completes no handshake with an EC certificate of its own.
+    // Early MySQL 8.0 completes no handshake with an EC certificate of its own.
     keyType: 'rsa',
     algorithm: 'sha256',
     ca: issuer,
