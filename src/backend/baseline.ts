@@ -35,8 +35,10 @@ function select(connection: Queryable, names: readonly string[], ...others: stri
   return connection.query(`SELECT ${columns.join(', ')} LIMIT 1`);
 }
 
-function variablesOf({ rows, columns }: Reply, names: readonly string[]): Map<string, string> {
-  return new Map(names.map((name, i) => [name, literalOf(rows[0]?.[i * 2 + 1], columns[i * 2] as Buffer)]));
+function variablesOf(reply: Reply, names: readonly string[]): Map<string, string> {
+  const literal = (at: number): string =>
+    literalOf(reply.text(at), reply.rows[0]?.[at + 1], reply.columns[at] as Buffer);
+  return new Map(names.map((name, i) => [name, literal(i * 2)]));
 }
 
 /** Reads variables by their canonical names, and the current schema. */

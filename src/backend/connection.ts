@@ -167,6 +167,7 @@ export class ServerConnection {
     try {
       const reply = await ask(this.link, message, shape);
       if (shape !== 'prepared') this.status = reply.status;
+      this.mayHaveWarnings ||= reply.warnings > 0;
       for (const report of reply.reports) this.noteTransaction(report);
       return reply;
     } catch (error) {

@@ -25,11 +25,13 @@ export function stringLiteral(text: string): string {
   return PLAIN_TEXT.test(text) ? `'${text}'` : bytesLiteral(Buffer.from(text), 'utf8mb4');
 }
 
-/** A value that was selected as `CAST(x AS BINARY)`, typed by the column of `x` itself. */
-export function literalOf(bytes: Buffer | null | undefined, column: Buffer): string {
-  if (!bytes) return 'NULL';
-  const text = bytes.toString();
-  return NUMERIC_TYPES.includes(columnTypeOf(column).type) && isNumber(text) ? text : stringLiteral(text);
+/**
+ * A value that was selected as `x, CAST(x AS BINARY)`, with the column of `x`. A number is taken from `x`: MySQL 5.7
+ * casts a variable's largest unsigned value, the default of sql_select_limit, to -1.
+ */
+export function literalOf(text: string | null, bytes: Buffer | null | undefined, column: Buffer): string {
+  if (text === null || !bytes) return 'NULL';
+  return NUMERIC_TYPES.includes(columnTypeOf(column).type) && isNumber(text) ? text : stringLiteral(bytes.toString());
 }
 
 /** The text that a literal from this file stands for. */

@@ -16,6 +16,7 @@ export type Row = readonly (Buffer | null)[];
 export class Reply implements Exchange {
   sequence = 0;
   status = 0;
+  warnings = 0;
   readonly columns: Buffer[] = [];
   readonly rows: Row[] = [];
   readonly reports: Report[] = [];
@@ -54,6 +55,7 @@ export class Reply implements Exchange {
 
   ok(ok: OkPacket): void {
     this.status = ok.status;
+    this.warnings = ok.warnings;
     if (ok.hasReports) this.reports.push(...readReports(ok));
   }
 
@@ -63,6 +65,7 @@ export class Reply implements Exchange {
 
   prepared(prepared: Prepared): void {
     this.statement = prepared;
+    this.warnings = prepared.warnings;
   }
 
   localFile(): void {

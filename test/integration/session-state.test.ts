@@ -282,6 +282,16 @@ test('saving the values of one client leaves no warning for the next', async ({ 
   expect(await b.rows('SHOW WARNINGS')).toEqual([]);
 });
 
+test("a warning from restoring a client's settings is not shown to it", async ({ startProxy, connect }) => {
+  const proxy = await startProxy(withPool({ max: 1 }, { replicas: [] }));
+  const [a, b] = [await connect({ proxy }), await connect({ proxy })];
+  // MySQL warns of this mode without a strict one.
+  await a.query("SET sql_mode = 'NO_ZERO_DATE'");
+  await a.query('SELECT v FROM t');
+  await b.query('SELECT v FROM t');
+  expect(await a.rows('SHOW WARNINGS')).toEqual([]);
+});
+
 test('SET GLOBAL reaches new clients and spares connected ones', async ({ cluster, startProxy, connect }) => {
   const { admin, app } = cluster.accounts;
   const proxy = await startProxy({ users: [admin, app].map(({ user, password }) => ({ name: user, password })) });

@@ -52,5 +52,4 @@ async function prepareOn(request: Request, hold: Hold, text: StatementText): Pro
   const prepare = (): Promise<Reply> => connection.run(text.message, 'prepared');
   const { statement } = await (text.samples ? withSamples(connection, text.samples, prepare) : prepare());
   if (statement) connection.statements.add(text, statement.id);
-  if (statement?.warnings) connection.mayHaveWarnings = true;
 }
