@@ -127,7 +127,8 @@ export class ServerConnection {
   /** The character set in which text comes back. Where nothing is converted, messages are in UTF-8. */
   get resultsCharset(): string {
     const charset = textOfLiteral(this.variables.get('character_set_results') ?? 'NULL');
-    return ['NULL', 'binary', 'unknown'].includes(charset) ? 'utf8mb4' : charset;
+    // MySQL warns of each mention of utf8mb3, which is a subset.
+    return ['NULL', 'binary', 'unknown', 'utf8', 'utf8mb3'].includes(charset) ? 'utf8mb4' : charset;
   }
 
   /** Whether every commit is sure to report its GTID. */

@@ -108,6 +108,7 @@ const SCRIPTS = {
     CHURN,
     'SELECT * FROM (SELECT FOUND_ROWS()) AS derived',
   ],
+  'errors in a deprecated character set': ['SET NAMES utf8', 'SELECT nothing', CHURN, 'SHOW WARNINGS'],
   'found rows beside warnings': [
     "SELECT SQL_CALC_FOUND_ROWS CAST('a' AS SIGNED), CAST('b' AS SIGNED) FROM t LIMIT 1",
     CHURN,

@@ -78,6 +78,7 @@ export class Leftovers implements Resident {
   noteResult(connection: ServerConnection, statement: Statement, ok: OkPacket, rows: number): void {
     const { kind, traits } = statement;
     this.rowCount.set(ok.endsResultSet ? -1 : ok.affectedRows, connection);
+    connection.mayHaveWarnings ||= ok.warnings > 0;
     if (kind === 'diagnostics') return;
 
     const rowsAreHidden = traits & (Trait.HIDDEN_ROWS | Trait.ROUTINE) || ok.status & SERVER_STATUS_CURSOR_EXISTS;
