@@ -200,6 +200,32 @@ test('under REPEATABLE READ, the snapshot starts at the first read and then hold
   expect((await readRow(reader)).v).toBe(7);
 });
 
+describe.each([
+  ['REPEATABLE READ', 'READ COMMITTED'],
+  ['READ COMMITTED', 'REPEATABLE READ'],
+])('a transaction that began under %s, in a session since set to %s', (first, second) => {
+  test.for([
+    ['on its replica', 'DO 0'],
+    ['after a move to the primary', '/* sluice: primary */ SELECT * FROM t'],
+  ])('keeps its level %s', async ([, statement], { cluster, startProxy, connect, direct }) => {
+    const proxy = await startProxy(noChecks());
+    const [writer, reader] = [await connect({ proxy }), await connect({ proxy })];
+    const oracle = await direct();
+    for (const client of [reader, oracle]) {
+      await client.query(`SET SESSION TRANSACTION ISOLATION LEVEL ${first}`);
+      await client.query('START TRANSACTION READ ONLY');
+      await client.query(`SET SESSION TRANSACTION ISOLATION LEVEL ${second}`);
+      await client.query(statement);
+      await readRow(client);
+    }
+    await cluster.pauseReplication();
+    await setTo(writer, 7);
+    const { v } = await readRow(oracle);
+    expect(v === 7).toBe(first === 'READ COMMITTED');
+    expect((await readRow(reader)).v).toBe(v);
+  });
+});
+
 test('a consistent snapshot includes the writes before it', async ({ cluster, startProxy, connect }) => {
   const proxy = await startProxy(noChecks());
   const [writer, reader] = [await connect({ proxy }), await connect({ proxy })];

@@ -103,3 +103,24 @@ test('a statement that waits for the pool through a switchover goes to the new p
   expect(await server).toBe(successor.serverId);
   await until(() => pool.load === 0);
 });
+
+test('a transaction that has only begun moves to the new primary with the access mode that it began with', async ({
+  ownCluster,
+  startProxy,
+  connect,
+}) => {
+  const cluster = await ownCluster({ replicas: 1 });
+  const [successor] = cluster.replicas;
+  const proxy = await startProxy({ cluster, ...quickChecks() });
+  const source = proxy.sluice.services.sources.get('main');
+  const client = await connect({ proxy });
+  await client.query('BEGIN');
+  await client.query('SET SESSION TRANSACTION READ ONLY');
+
+  await cluster.promote(successor);
+  await until(() => source.primary?.server.name === successor.address);
+  await client.query('UPDATE t SET v = 7 WHERE id = 1');
+  await client.query('COMMIT');
+  expect(await client.value('/* sluice: primary */ SELECT @@server_id FROM t WHERE v = 7')).toBe(successor.serverId);
+  await expect(client.query('UPDATE t SET v = 8 WHERE id = 1')).rejects.toMatchObject({ errno: 1792 });
+});

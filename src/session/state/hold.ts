@@ -1,6 +1,7 @@
 // A connection in one client's hands, and the reasons for which it has to stay there.
 
 import type { ServerConnection } from '../../backend/connection.js';
+import type { Settings } from '../../backend/settings.js';
 import type { Effect } from '../../sql/facts.js';
 import type { Backend } from '../backend.js';
 import type { Binding } from './client-state.js';
@@ -52,6 +53,8 @@ export class Hold {
   transaction: TransactionPhase = 'none';
   /** When the transaction began, by `performance.now()`. */
   transactionSince = 0;
+  /** The client's settings when the transaction began. It keeps their isolation level and access mode. */
+  begunUnder: Settings | undefined;
   /** The open transaction has written. */
   wrote = false;
   /** It is among the client's holdings, and not only lent for one command. */

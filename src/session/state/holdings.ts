@@ -77,6 +77,7 @@ export class Holdings {
   keep(hold: Hold): void {
     if (hold.isOver) return;
     if (hold.transaction !== 'none' && this.transaction !== hold) hold.transactionSince = performance.now();
+    hold.begunUnder = hold.connection.inTransaction ? (hold.begunUnder ?? hold.binding.settings) : undefined;
     if (hold.transaction !== 'none') this.transaction = hold;
     else if (this.transaction === hold) this.transaction = undefined;
     if (!hold.isKept) {
