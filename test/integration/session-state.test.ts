@@ -108,6 +108,21 @@ const SCRIPTS = {
     CHURN,
     'SELECT * FROM (SELECT FOUND_ROWS()) AS derived',
   ],
+  'a savepoint before anything else in a transaction': [
+    'SET autocommit = 0',
+    'SAVEPOINT a',
+    CHURN,
+    'SELECT 1',
+    'ROLLBACK TO nothing',
+    CHURN,
+    'INSERT INTO t (v) VALUES (1)',
+    'ROLLBACK TO a',
+    'SELECT COUNT(*) FROM t',
+    'COMMIT; SAVEPOINT b',
+    CHURN,
+    'RELEASE SAVEPOINT b',
+    'ROLLBACK TO a',
+  ],
   'errors in a deprecated character set': ['SET NAMES utf8', 'SELECT nothing', CHURN, 'SHOW WARNINGS'],
   'found rows beside warnings': [
     "SELECT SQL_CALC_FOUND_ROWS CAST('a' AS SIGNED), CAST('b' AS SIGNED) FROM t LIMIT 1",
@@ -262,6 +277,18 @@ test("a client finds none of another's settings, variables or schema", async ({ 
   expect(await b.rows(sql)).toEqual(await oracle.rows(sql));
   expect(await errorOf(b.query('SELECT v FROM t'))).toBe(1046);
 });
+
+test.for(['COMMIT', 'ROLLBACK', 'SET autocommit = 1', 'UPDATE t SET v = 1; DROP TABLE b'])(
+  'a savepoint keeps its connection until %s',
+  async (ending, { proxy, connect }) => {
+    const client = await connect();
+    await client.query('SET autocommit = 0');
+    await client.query('SAVEPOINT a');
+    expect(await pinned(proxy, 'transaction')).toBe(1);
+    for (const sql of ending.split(';')) await client.query(sql);
+    expect(await pinned(proxy)).toBe(0);
+  },
+);
 
 test('what init_connect set is the default, on replicas too', async ({ cluster, startProxy, connect }) => {
   await cluster.primary.query(`SET GLOBAL init_connect = "SET time_zone = '+09:00', lock_wait_timeout = 7"`);

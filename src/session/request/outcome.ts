@@ -2,7 +2,11 @@
 
 import { readVariables } from '../../backend/baseline.js';
 import { allInTurn } from '../../backend/connection.js';
-import { SERVER_STATUS_CURSOR_EXISTS, SERVER_STATUS_LAST_ROW_SENT } from '../../protocol/constants.js';
+import {
+  SERVER_STATUS_AUTOCOMMIT,
+  SERVER_STATUS_CURSOR_EXISTS,
+  SERVER_STATUS_LAST_ROW_SENT,
+} from '../../protocol/constants.js';
 import { SqlError } from '../../protocol/errors.js';
 import type { OkPacket } from '../../protocol/ok-packet.js';
 import type { Report } from '../../protocol/session-track.js';
@@ -109,9 +113,22 @@ function settleCursor({ task, message, text, serverStatement, error, client }: R
   hold.pin('cursor', String(prepared.id));
 }
 
-/** Whether a transaction is open is what the status flags say. */
-function phaseAfter({ facts, error, statement }: Request, hold: Hold): TransactionPhase {
+/** Under autocommit = 0, a savepoint that comes before any table leaves the flags saying that nothing has begun. */
+function hasLoneSavepoint(
+  { facts, ended, executes }: Request,
+  { connection, hasLoneSavepoint: before }: Hold,
+): boolean {
+  if (connection.status & SERVER_STATUS_AUTOCOMMIT || connection.inTransaction) return false;
+  const ran = executes ? facts.statements.slice(0, ended) : [];
+  const last = ran.findLast((each) => each.kind === 'savepoint' || controlsTransaction(each));
+  return last ? last.kind === 'savepoint' : before;
+}
+
+/** Whether a transaction is open is what the status flags say, but for a lone savepoint. */
+function phaseAfter(request: Request, hold: Hold): TransactionPhase {
+  const { facts, error, statement } = request;
   const { connection, transaction: before } = hold;
+  hold.hasLoneSavepoint = hasLoneSavepoint(request, hold);
   if (connection.inTransaction) {
     const isNew = controlsTransaction(statement) && !error;
     return (isNew || before === 'empty') && !connection.hasSnapshot && !bindsTransaction(facts) ? 'empty' : 'open';
@@ -121,6 +138,7 @@ function phaseAfter({ facts, error, statement }: Request, hold: Hold): Transacti
     connection.characteristics = '';
   }
   connection.hasSnapshot = false;
+  if (hold.hasLoneSavepoint) return 'open';
   if (connection.characteristics === '') return 'none';
   return error || before === 'open' ? 'open' : 'announced';
 }
