@@ -1,3 +1,4 @@
+import { describe } from 'vitest';
 import * as p from '../../src/protocol/constants.js';
 import { expect, flavor, until } from '../support/fixtures.js';
 import { errorOf, pinned, SERVER_ID, test, withPool } from '../support/sharing.js';
@@ -289,6 +290,24 @@ test.for(['COMMIT', 'ROLLBACK', 'SET autocommit = 1', 'UPDATE t SET v = 1; DROP 
     expect(await pinned(proxy)).toBe(0);
   },
 );
+
+describe.each(['READ WRITE', 'READ ONLY'])('with autocommit = 0 and %s', (access) => {
+  test.for(['SELECT * FROM unsafe', 'SELECT nothing FROM unsafe', 'EXPLAIN SELECT * FROM unsafe'])(
+    'a client that leaves after %s leaves no lock on the table',
+    async (sql, { cluster, connect }) => {
+      await cluster.primary.query('CREATE TABLE shop.unsafe (a INT) ENGINE = MyISAM');
+      await cluster.caughtUp();
+      const client = await connect();
+      await client.query(`SET SESSION TRANSACTION ${access}`);
+      await client.query('SET autocommit = 0');
+      await errorOf(client.query(sql));
+      await client.end();
+      for (const server of [cluster.primary, ...cluster.replicas]) {
+        await server.query('SET lock_wait_timeout = 20; LOCK TABLES shop.unsafe WRITE; UNLOCK TABLES');
+      }
+    },
+  );
+});
 
 test('what init_connect set is the default, on replicas too', async ({ cluster, startProxy, connect }) => {
   await cluster.primary.query(`SET GLOBAL init_connect = "SET time_zone = '+09:00', lock_wait_timeout = 7"`);

@@ -8,6 +8,7 @@ const kinds = (...list: StatementKind[]): ReadonlySet<StatementKind> => new Set(
 
 const TRANSACTION_CONTROL = kinds('begin', 'commit', 'rollback');
 const ROW_CHANGES = kinds('insert', 'replace', 'update', 'delete', 'load');
+const DEFINITIONS = kinds('create', 'alter', 'drop', 'rename', 'truncate', 'grant', 'revoke');
 const PROGRAMS = kinds('call', 'compound', 'execute');
 const LEAVES_TRANSACTION_EMPTY = kinds(
   'select',
@@ -35,6 +36,7 @@ const ASKS_ABOUT_SERVER = Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION | Trait
 
 export const controlsTransaction = ({ kind }: Statement): boolean => kind !== 'select' && TRANSACTION_CONTROL.has(kind);
 export const changesRows = ({ kind }: Statement): boolean => ROW_CHANGES.has(kind);
+export const isDefinition = ({ kind }: Statement): boolean => DEFINITIONS.has(kind);
 /** Runs any number of statements, each of which may commit. */
 export const isProgram = ({ kind }: Statement): boolean => PROGRAMS.has(kind);
 

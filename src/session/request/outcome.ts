@@ -2,22 +2,19 @@
 
 import { readVariables } from '../../backend/baseline.js';
 import { allInTurn } from '../../backend/connection.js';
-import {
-  SERVER_STATUS_AUTOCOMMIT,
-  SERVER_STATUS_CURSOR_EXISTS,
-  SERVER_STATUS_LAST_ROW_SENT,
-} from '../../protocol/constants.js';
+import { SERVER_STATUS_CURSOR_EXISTS, SERVER_STATUS_LAST_ROW_SENT } from '../../protocol/constants.js';
 import { SqlError } from '../../protocol/errors.js';
 import type { OkPacket } from '../../protocol/ok-packet.js';
 import type { Report } from '../../protocol/session-track.js';
 import { asksForCursor } from '../../protocol/statement-packets.js';
 import { PRIMARY } from '../../routing/decide.js';
 import { Trait } from '../../sql/facts.js';
-import { type Hold, type TransactionPhase, UNNAMED } from '../state/hold.js';
+import { type Hold, UNNAMED } from '../state/hold.js';
 import { type Changes, noteEffects, noteReports } from './changes.js';
-import { bindsTransaction, commitsOnce, controlsTransaction, mayWrite } from './nature.js';
+import { commitsOnce, controlsTransaction, mayWrite } from './nature.js';
 import { exposedVariables } from './preparation.js';
 import type { Pending, Request } from './request.js';
+import { settleTransaction } from './transaction.js';
 
 export function noteResult(request: Request, hold: Hold, ok: OkPacket, rows: number, reports: readonly Report[]): void {
   const { connection } = hold;
@@ -84,8 +81,7 @@ export function settle(request: Request, hold: Hold): Pending {
   ) {
     return settleSlowly(request, hold);
   }
-  hold.transaction = phaseAfter(request, hold);
-  return undefined;
+  return settleTransaction(request, hold);
 }
 
 /** An EXECUTE in a batch may give any number of results, and then effects were matched with the wrong statements. */
@@ -113,36 +109,6 @@ function settleCursor({ task, message, text, serverStatement, error, client }: R
   hold.pin('cursor', String(prepared.id));
 }
 
-/** Under autocommit = 0, a savepoint that comes before any table leaves the flags saying that nothing has begun. */
-function hasLoneSavepoint(
-  { facts, ended, executes }: Request,
-  { connection, hasLoneSavepoint: before }: Hold,
-): boolean {
-  if (connection.status & SERVER_STATUS_AUTOCOMMIT || connection.inTransaction) return false;
-  const ran = executes ? facts.statements.slice(0, ended) : [];
-  const last = ran.findLast((each) => each.kind === 'savepoint' || controlsTransaction(each));
-  return last ? last.kind === 'savepoint' : before;
-}
-
-/** Whether a transaction is open is what the status flags say, but for a lone savepoint. */
-function phaseAfter(request: Request, hold: Hold): TransactionPhase {
-  const { facts, error, statement } = request;
-  const { connection, transaction: before } = hold;
-  hold.hasLoneSavepoint = hasLoneSavepoint(request, hold);
-  if (connection.inTransaction) {
-    const isNew = controlsTransaction(statement) && !error;
-    return (isNew || before === 'empty') && !connection.hasSnapshot && !bindsTransaction(facts) ? 'empty' : 'open';
-  }
-  // After an error, MariaDB does not report that the characteristics were used up until they next change.
-  if (connection.characteristics.includes('START') || (controlsTransaction(statement) && !error)) {
-    connection.characteristics = '';
-  }
-  connection.hasSnapshot = false;
-  if (hold.hasLoneSavepoint) return 'open';
-  if (connection.characteristics === '') return 'none';
-  return error || before === 'open' ? 'open' : 'announced';
-}
-
 async function settleSlowly(request: Request, hold: Hold): Promise<void> {
   const { connection } = hold;
   const { binding } = request;
@@ -150,7 +116,7 @@ async function settleSlowly(request: Request, hold: Hold): Promise<void> {
   if (request.error) await askAfterError(request, hold);
   if (request.changes) await applyChanges(request, hold, request.changes);
   if (request.sideTrip) await returnFromSideTrip(request, hold);
-  else hold.transaction = phaseAfter(request, hold);
+  else await settleTransaction(request, hold);
   // Sluice's own variables go back at once: a client's short wait_timeout would close the idle connection.
   if (connection.settings === undefined && binding.settings) {
     await connection.align(binding.settings.with({ schema: connection.schema }));
@@ -222,5 +188,5 @@ async function returnFromSideTrip(request: Request, hold: Hold): Promise<void> {
     return;
   }
   if (holdings.transaction) await holdings.endTransaction(holdings.transaction);
-  hold.transaction = phaseAfter(request, hold);
+  await settleTransaction(request, hold);
 }

@@ -55,8 +55,8 @@ export class Hold {
   transactionSince = 0;
   /** The client's settings when the transaction began. It keeps their isolation level and access mode. */
   begunUnder: Settings | undefined;
-  /** The transaction consists of savepoints, and the server does not flag it. */
-  hasLoneSavepoint = false;
+  /** The transaction has savepoints or locks on tables, though the server's status flags show none. */
+  isUnflagged = false;
   /** The open transaction has written. */
   wrote = false;
   /** It is among the client's holdings, and not only lent for one command. */
