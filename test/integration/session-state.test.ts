@@ -1,5 +1,6 @@
-import { describe } from 'vitest';
+import { describe, onTestFinished, vi } from 'vitest';
 import * as p from '../../src/protocol/constants.js';
+import { Opening } from '../../src/session/state/opening.js';
 import { expect, flavor, until } from '../support/fixtures.js';
 import { errorOf, pinned, SERVER_ID, test, withPool } from '../support/sharing.js';
 
@@ -307,6 +308,33 @@ describe.each(['READ WRITE', 'READ ONLY'])('with autocommit = 0 and %s', (access
       }
     },
   );
+});
+
+test.for([
+  ['a statement that failed', ['SELECT nothing FROM t']],
+  ['a table that is missing', ['SELECT * FROM nothing']],
+  ['a read and a return to autocommit', ['SELECT * FROM t', 'SET autocommit = 1']],
+])('SET TRANSACTION READ ONLY holds as long as on the primary after %s', async ([, between], { connect, direct }) => {
+  const writes = ['UPDATE t SET v = 7 WHERE id = 1', 'COMMIT', 'UPDATE t SET v = 8 WHERE id = 1', 'ROLLBACK'];
+  const errorsOn = async (client) => {
+    const errors = [];
+    for (const sql of ['SET autocommit = 0', 'SET TRANSACTION READ ONLY', ...between, ...writes]) {
+      errors.push([sql, await errorOf(client.query(sql))]);
+    }
+    return errors;
+  };
+  expect(await errorsOn(await connect())).toEqual(await errorsOn(await direct()));
+});
+
+test('a state that cannot be restored gives an error, not an endless loop', async ({ connect }) => {
+  const client = await connect();
+  await client.query('START TRANSACTION READ ONLY');
+  await client.query('SELECT * FROM t');
+  const replay = vi.spyOn(Opening.prototype, 'replay').mockImplementation((connection) => connection.query('DO 0'));
+  onTestFinished(() => replay.mockRestore());
+  await expect(client.query('UPDATE t SET v = 7')).rejects.toThrow("could not restore this client's state");
+  replay.mockRestore();
+  expect(await errorOf(client.query('UPDATE t SET v = 7'))).toBe(1792);
 });
 
 test('what init_connect set is the default, on replicas too', async ({ cluster, startProxy, connect }) => {

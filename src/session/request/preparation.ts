@@ -21,6 +21,8 @@ import { planRewrite } from './rewrite.js';
 import { findStatement, prepareStatement } from './server-statement.js';
 
 const SCHEMA_REFUSALS = [ER_BAD_DB_ERROR, ER_DBACCESS_DENIED_ERROR];
+/** Far more than all steps of all attempts take. Past it, a step is not having its effect and would go on forever. */
+const MOST_PREPARATIONS = 500;
 
 export function prepareConnection(request: Request, hold: Hold): Pending {
   const { client, binding } = request;
@@ -29,6 +31,12 @@ export function prepareConnection(request: Request, hold: Hold): Pending {
   client.current = binding;
   if (request.task.type === 'job') return undefined;
   if (request.syntax !== binding.syntax) checkSyntax(request);
+  if (++request.preparations > MOST_PREPARATIONS) {
+    connection.retired = true;
+    throw sluiceError(
+      `could not restore this client's state on ${hold.backend.server.name}; the statement was not run`,
+    );
+  }
   return (
     (connection.resident === client.leftovers ? undefined : connection.vacate()) ??
     catchUp(request, hold) ??

@@ -76,6 +76,8 @@ export class Request implements Demand {
 
   // What earlier attempts have found.
   attempts = 0;
+  /** How often the steps that prepare a connection have been run. */
+  preparations = 0;
   /** The last write that a read has to see. */
   mark: number | undefined;
   hasLocatedMark = false;

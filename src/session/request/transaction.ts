@@ -47,5 +47,7 @@ function phaseAfter({ facts, error, statement }: Request, hold: Hold): Transacti
   connection.hasSnapshot = false;
   if (hold.isUnflagged && connection.role === 'primary') return 'open';
   if (connection.characteristics === '') return 'none';
+  // A replica has nothing to keep but the announcement, and a side trip needs a transaction to copy.
+  if (connection.role === 'replica') return 'announced';
   return error || before === 'open' ? 'open' : 'announced';
 }
