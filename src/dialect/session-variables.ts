@@ -120,6 +120,11 @@ export function announcesWaitTimeout({ flavor, number }: ServerVersion): boolean
   return flavor === 'mysql' && number >= 80024;
 }
 
+/** Whether a BEGIN inside a transaction takes over its isolation level, as AND CHAIN does everywhere. */
+export function nestedBeginKeepsIsolation({ flavor }: ServerVersion): boolean {
+  return flavor === 'mysql';
+}
+
 /** Statements whose OK carries the reports that an error held back. MariaDB waits until a tracker has something new. */
 export function reportFlushingSql({ flavor }: ServerVersion, inTransaction: boolean): string[] | undefined {
   if (flavor === 'mysql') return ['SHOW WARNINGS LIMIT 0'];

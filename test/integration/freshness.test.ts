@@ -207,23 +207,40 @@ describe.each([
   test.for([
     ['on its replica', 'DO 0'],
     ['after a move to the primary', '/* sluice: primary */ SELECT * FROM t'],
-  ])('keeps its level %s', async ([, statement], { cluster, startProxy, connect, direct }) => {
-    const proxy = await startProxy(noChecks());
-    const [writer, reader] = [await connect({ proxy }), await connect({ proxy })];
-    const oracle = await direct();
-    for (const client of [reader, oracle]) {
-      await client.query(`SET SESSION TRANSACTION ISOLATION LEVEL ${first}`);
-      await client.query('START TRANSACTION READ ONLY');
-      await client.query(`SET SESSION TRANSACTION ISOLATION LEVEL ${second}`);
-      await client.query(statement);
-      await readRow(client);
-    }
-    await cluster.pauseReplication();
-    await setTo(writer, 7);
-    const { v } = await readRow(oracle);
-    expect(v === 7).toBe(first === 'READ COMMITTED');
-    expect((await readRow(reader)).v).toBe(v);
-  });
+    ['through a chain', 'SELECT * FROM t', 'ROLLBACK AND CHAIN'],
+    ['through those that begin inside it', 'BEGIN', 'START TRANSACTION READ ONLY', 'ROLLBACK AND CHAIN'],
+    ['through one that begins after its first read', 'SELECT * FROM t', 'START TRANSACTION READ ONLY'],
+  ])(
+    'has the level that the primary would give it %s',
+    async ([, ...statements], { cluster, startProxy, connect, direct }) => {
+      const proxy = await startProxy(noChecks());
+      const [writer, reader] = [await connect({ proxy }), await connect({ proxy })];
+      const oracle = await direct();
+      for (const client of [reader, oracle]) {
+        await client.query(`SET SESSION TRANSACTION ISOLATION LEVEL ${first}`);
+        await client.query('START TRANSACTION READ ONLY');
+        await client.query(`SET SESSION TRANSACTION ISOLATION LEVEL ${second}`);
+        for (const statement of statements) await client.query(statement);
+        await readRow(client);
+      }
+      await cluster.pauseReplication();
+      await setTo(writer, 7);
+      const { v } = await readRow(oracle);
+      const beginsAfresh = flavor === 'mariadb' && statements.includes('START TRANSACTION READ ONLY');
+      expect(v === 7).toBe((beginsAfresh ? second : first) === 'READ COMMITTED');
+      expect((await readRow(reader)).v).toBe(v);
+    },
+  );
+});
+
+test('LOCK TABLES ends the snapshot of a read-only transaction under autocommit = 0', async ({ connect }) => {
+  const [writer, reader] = [await connect(), await connect()];
+  await reader.query('SET autocommit = 0');
+  await reader.query('START TRANSACTION READ ONLY');
+  await readRow(reader);
+  await setTo(writer, 7);
+  await reader.query('LOCK TABLES t READ');
+  expect((await readRow(reader)).v).toBe(7);
 });
 
 test('a consistent snapshot includes the writes before it', async ({ cluster, startProxy, connect }) => {

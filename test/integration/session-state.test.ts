@@ -326,6 +326,25 @@ test.for([
   expect(await errorsOn(await connect())).toEqual(await errorsOn(await direct()));
 });
 
+describe.each(['SELECT * FROM t', '/* sluice: primary */ SELECT * FROM t'])('after %s', (read) => {
+  test.for(['SET autocommit = 1', 'LOCK TABLES t READ; UNLOCK TABLES'])(
+    'the access mode of a transaction that %s ends reaches no other client',
+    async (ending, { startProxy, connect, direct }) => {
+      const proxy = await startProxy(withPool({ max: 1 }));
+      const errorsOn = async (open) => {
+        const client = await open();
+        const start = ['SET SESSION TRANSACTION READ ONLY', 'SET autocommit = 0', read];
+        for (const sql of [...start, 'SET SESSION TRANSACTION READ WRITE', ...ending.split(';')])
+          await client.query(sql);
+        const own = await errorOf(client.query('UPDATE t SET v = 7'));
+        await client.end();
+        return [own, await errorOf((await open()).query('UPDATE t SET v = 8'))];
+      };
+      expect(await errorsOn(() => connect({ proxy }))).toEqual(await errorsOn(direct));
+    },
+  );
+});
+
 test('a state that cannot be restored gives an error, not an endless loop', async ({ connect }) => {
   const client = await connect();
   await client.query('START TRANSACTION READ ONLY');

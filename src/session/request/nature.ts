@@ -40,6 +40,11 @@ export const isDefinition = ({ kind }: Statement): boolean => DEFINITIONS.has(ki
 /** Runs any number of statements, each of which may commit. */
 export const isProgram = ({ kind }: Statement): boolean => PROGRAMS.has(kind);
 
+/** It commits, and under autocommit = 0 begins the next transaction, so the status flags show no break. */
+export function locksTables({ effects }: Statement): boolean {
+  return effects.some((effect) => effect.type === 'lock' && effect.scope === 'tables');
+}
+
 export function mayWrite({ kind, traits }: Statement): boolean {
   return (traits & MAY_WRITE) !== 0 || (kind !== 'select' && !WRITES_NOTHING.has(kind));
 }

@@ -11,7 +11,7 @@ import { PRIMARY } from '../../routing/decide.js';
 import { Trait } from '../../sql/facts.js';
 import { type Hold, UNNAMED } from '../state/hold.js';
 import { type Changes, noteEffects, noteReports } from './changes.js';
-import { commitsOnce, controlsTransaction, mayWrite } from './nature.js';
+import { commitsOnce, controlsTransaction, locksTables, mayWrite } from './nature.js';
 import { exposedVariables } from './preparation.js';
 import type { Pending, Request } from './request.js';
 import { settleTransaction } from './transaction.js';
@@ -183,7 +183,7 @@ async function checkLocks(hold: Hold): Promise<void> {
 async function returnFromSideTrip(request: Request, hold: Hold): Promise<void> {
   const { holdings } = request.client;
   const ran = request.facts.statements.slice(0, request.ended);
-  if (hold.connection.inTransaction && !ran.some(controlsTransaction)) {
+  if (hold.connection.inTransaction && !ran.some(controlsTransaction) && !ran.some(locksTables)) {
     await hold.connection.rollBack();
     return;
   }

@@ -226,10 +226,14 @@ function clearForeignValues({ facts, client }: Request, { connection }: Hold): P
   return connection.blank({ keepsWarnings: diagnostics.at === connection });
 }
 
-function reopenTransaction({ client, sideTrip }: Request, hold: Hold): Pending {
+function reopenTransaction({ client, sideTrip, settings }: Request, hold: Hold): Pending {
   const { holdings } = client;
   const { connection } = hold;
-  if (sideTrip) return connection.inTransaction ? undefined : sideTrip.replay(connection);
+  if (sideTrip) {
+    hold.isolation = sideTrip.isolation(settings);
+    hold.isReadOnly = true;
+    return connection.inTransaction ? undefined : sideTrip.replay(connection);
+  }
   return holdings.opening?.replay(connection).then(() => {
     holdings.opening = undefined;
     hold.transaction = connection.inTransaction ? 'empty' : 'announced';

@@ -1,20 +1,43 @@
 // What a response has made of the client's transaction.
 
+import { nestedBeginKeepsIsolation } from '../../dialect/session-variables.js';
 import { SERVER_STATUS_AUTOCOMMIT } from '../../protocol/constants.js';
 import { Trait } from '../../sql/facts.js';
 import type { Hold, TransactionPhase } from '../state/hold.js';
-import { bindsTransaction, controlsTransaction, isDefinition, isProgram } from './nature.js';
+import { inheritedSql } from '../state/opening.js';
+import { bindsTransaction, controlsTransaction, isDefinition, isProgram, locksTables } from './nature.js';
 import type { Pending, Request } from './request.js';
 
 const MAY_LOCK_TABLES = Trait.USES_TABLES | Trait.ROUTINE;
 
 export function settleTransaction(request: Request, hold: Hold): Pending {
+  const inherited = settleInherited(request, hold);
+  if (inherited) return inherited.then(() => settleTransaction(request, hold));
   hold.isUnflagged = isUnflagged(request, hold);
   hold.transaction = phaseAfter(request, hold);
   if (!hold.isUnflagged || hold.transaction !== 'none') return undefined;
   // On a replica, such locks would only hold up replication.
   hold.isUnflagged = false;
   return hold.connection.rollBack();
+}
+
+/**
+ * `SET autocommit = 1` ends a transaction and leaves its isolation level and access mode to the next. What the tracker
+ * does not show of them is announced, so that it stays with this client. After other implicit ends, it is cleared.
+ */
+function settleInherited({ facts, ended }: Request, hold: Hold): Pending {
+  const { connection } = hold;
+  if (hold.isolation === undefined) return undefined;
+  const ran = facts.statements.slice(0, ended);
+  if (connection.inTransaction) {
+    const beginsAfresh = ran.some(({ kind }) => kind === 'begin') && !nestedBeginKeepsIsolation(connection.version);
+    if (beginsAfresh || ran.some(locksTables)) hold.isolation = undefined;
+    return undefined;
+  }
+  const sql = ran.some(controlsTransaction) ? undefined : inheritedSql(hold);
+  hold.isolation = undefined;
+  if (!sql) return undefined;
+  return ran.some(({ kind }) => kind === 'set') ? connection.query(sql) : connection.rollBack();
 }
 
 /**

@@ -1,7 +1,6 @@
 // A connection in one client's hands, and the reasons for which it has to stay there.
 
 import type { ServerConnection } from '../../backend/connection.js';
-import type { Settings } from '../../backend/settings.js';
 import type { Effect } from '../../sql/facts.js';
 import type { Backend } from '../backend.js';
 import type { Binding } from './client-state.js';
@@ -53,8 +52,10 @@ export class Hold {
   transaction: TransactionPhase = 'none';
   /** When the transaction began, by `performance.now()`. */
   transactionSince = 0;
-  /** The client's settings when the transaction began. It keeps their isolation level and access mode. */
-  begunUnder: Settings | undefined;
+  /** The level that the transaction began with. One that is chained to it takes it over. */
+  isolation: string | undefined;
+  /** The transaction's access mode, as of its last statement. */
+  isReadOnly = false;
   /** The transaction has savepoints or locks on tables, though the server's status flags show none. */
   isUnflagged = false;
   /** The open transaction has written. */

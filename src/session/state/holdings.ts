@@ -9,7 +9,7 @@ import { logsDebug } from '../../telemetry/log.js';
 import type { Backend } from '../backend.js';
 import type { Binding, ClientState } from './client-state.js';
 import type { Hold } from './hold.js';
-import { Opening } from './opening.js';
+import { firstIsolation, Opening } from './opening.js';
 
 export class Holdings {
   readonly holds: Hold[] = [];
@@ -77,7 +77,8 @@ export class Holdings {
   keep(hold: Hold): void {
     if (hold.isOver) return;
     if (hold.transaction !== 'none' && this.transaction !== hold) hold.transactionSince = performance.now();
-    hold.begunUnder = hold.connection.inTransaction ? (hold.begunUnder ?? hold.binding.settings) : undefined;
+    hold.isolation = hold.connection.inTransaction ? (hold.isolation ?? firstIsolation(hold)) : undefined;
+    hold.isReadOnly = (hold.connection.status & SERVER_STATUS_IN_TRANS_READONLY) !== 0;
     if (hold.transaction !== 'none') this.transaction = hold;
     else if (this.transaction === hold) this.transaction = undefined;
     if (!hold.isKept) {

@@ -6,25 +6,41 @@ import type { Hold } from './hold.js';
 
 const START = 'START TRANSACTION';
 
-/** The tracker leaves out what a transaction took from its session, whose defaults may have changed since. */
-function withFormerDefaults(sql: string, then: Settings, now: Settings): string {
-  const level = then.text('transaction_isolation');
-  const former: string[] = [];
-  if (level !== now.text('transaction_isolation') && !sql.includes('ISOLATION LEVEL')) {
-    former.push(`ISOLATION LEVEL ${level.replace('-', ' ')}`);
+/** As in `REPEATABLE-READ`. */
+function isolationIn(sql: string, settings: Settings | undefined): string | undefined {
+  const level = /ISOLATION LEVEL (\w+(?: \w+)?)/.exec(sql)?.[1];
+  return level?.replace(' ', '-') ?? settings?.text('transaction_isolation');
+}
+
+/** The level of a transaction that has just begun. */
+export function firstIsolation({ connection, binding }: Hold): string | undefined {
+  return isolationIn(connection.characteristics, binding.settings);
+}
+
+/**
+ * SQL for what the tracker leaves out: what a transaction took from the one before it, or from defaults that have
+ * since changed. Undefined if there is nothing.
+ */
+export function inheritedSql({ connection, isolation, isReadOnly, binding: { settings } }: Hold): string | undefined {
+  if (isolation === undefined || !settings) return undefined;
+  const sql = connection.characteristics;
+  const inherited: string[] = [];
+  if (isolation !== settings.text('transaction_isolation') && !sql.includes('ISOLATION LEVEL')) {
+    inherited.push(`ISOLATION LEVEL ${isolation.replace('-', ' ')}`);
   }
-  if (then.readOnly !== now.readOnly && !/READ (ONLY|WRITE)/.test(sql)) {
-    former.push(then.readOnly ? 'READ ONLY' : 'READ WRITE');
+  if (isReadOnly !== settings.readOnly && !/READ (ONLY|WRITE)/.test(sql)) {
+    inherited.push(isReadOnly ? 'READ ONLY' : 'READ WRITE');
   }
-  return former.length > 0 ? `SET TRANSACTION ${former.join(', ')}; ${sql}` : sql;
+  return inherited.length > 0 ? `SET TRANSACTION ${inherited.join(', ')}` : undefined;
 }
 
 export class Opening {
   constructor(private readonly sql: string) {}
 
-  static of({ connection, begunUnder, binding }: Hold): Opening {
-    let sql = connection.characteristics;
-    if (begunUnder && binding.settings) sql = withFormerDefaults(sql, begunUnder, binding.settings);
+  static of(hold: Hold): Opening {
+    const { connection } = hold;
+    const inherited = inheritedSql(hold);
+    let sql = inherited ? `${inherited}; ${connection.characteristics}` : connection.characteristics;
     // On a replica it is read-only whatever it says, and under autocommit = 0 nothing was said to start it.
     if (connection.role === 'replica' && !sql.includes('READ ONLY')) sql = `SET TRANSACTION READ ONLY; ${sql}`;
     if (connection.inTransaction && !sql.includes(START)) sql += ` ${START};`;
@@ -40,10 +56,8 @@ export class Opening {
     return this.sql.includes('READ ONLY') ? 'read_only' : undefined;
   }
 
-  /** As in `REPEATABLE-READ`. */
   isolation(settings: Settings | undefined): string | undefined {
-    const level = /ISOLATION LEVEL (\w+(?: \w+)?)/.exec(this.sql)?.[1];
-    return level?.replace(' ', '-') ?? settings?.text('transaction_isolation');
+    return isolationIn(this.sql, settings);
   }
 
   async replay(connection: ServerConnection): Promise<void> {
