@@ -85,17 +85,54 @@ const LETTING_GO = [
   'DROP TEMPORARY TABLE IF EXISTS shop.b',
 ];
 
-const steps = fc.array(
-  fc.record({
-    client: fc.nat(CLIENTS.length - 1),
-    sql: fc.oneof(
-      { weight: 6, arbitrary: fc.constantFrom(...FREE) },
-      { weight: 1, arbitrary: fc.constantFrom(...HOLDING) },
-    ),
-    isPrepared: fc.boolean(),
-  }),
-  { minLength: 1, maxLength: 120, size: 'max' },
-);
+/** One client goes in and out of transactions in every way, while a second writes and a third reads. */
+const IN_TRANSACTIONS = [
+  'BEGIN',
+  'START TRANSACTION READ ONLY',
+  'START TRANSACTION READ WRITE',
+  'START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY',
+  'SET TRANSACTION READ ONLY',
+  'SET TRANSACTION READ WRITE',
+  'SET TRANSACTION ISOLATION LEVEL READ COMMITTED',
+  'SET TRANSACTION ISOLATION LEVEL REPEATABLE READ',
+  'SET SESSION TRANSACTION READ ONLY',
+  'SET SESSION TRANSACTION READ WRITE',
+  'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
+  'SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ',
+  'SET autocommit = 0',
+  'SET autocommit = 1',
+  'COMMIT',
+  'COMMIT AND CHAIN',
+  'ROLLBACK',
+  'ROLLBACK AND CHAIN',
+  'SAVEPOINT a',
+  'ROLLBACK TO a',
+  'RELEASE SAVEPOINT a',
+  'SELECT * FROM t',
+  'SELECT v FROM t WHERE id = 2',
+  'SELECT * FROM unsafe',
+  'SELECT nothing FROM t',
+  'SELECT 1',
+  'UPDATE t SET v = v + 1 WHERE id = #',
+  "SELECT GET_LOCK('m', 0)\0SELECT RELEASE_LOCK('m')",
+  'LOCK TABLES t READ\0SELECT * FROM t\0UNLOCK TABLES',
+  'SET @a = 1',
+  'SHOW WARNINGS',
+];
+
+const stepOf = (client, sql) => fc.record({ client, sql, isPrepared: fc.boolean() });
+const anyClient = fc.nat(CLIENTS.length - 1);
+const MIXES = {
+  'all kinds of statement': fc.oneof(
+    { weight: 6, arbitrary: stepOf(anyClient, fc.constantFrom(...FREE)) },
+    { weight: 1, arbitrary: stepOf(anyClient, fc.constantFrom(...HOLDING)) },
+  ),
+  transactions: fc.oneof(
+    { weight: 6, arbitrary: stepOf(fc.constant(0), fc.constantFrom(...IN_TRANSACTIONS)) },
+    { weight: 1, arbitrary: stepOf(fc.constant(1), fc.constant('UPDATE t SET v = v + 1 WHERE id = #')) },
+    { weight: 1, arbitrary: stepOf(fc.constant(2), fc.constant('SELECT * FROM t')) },
+  ),
+};
 
 function* scheduleOf(chosen) {
   let holder = -1;
@@ -120,30 +157,34 @@ async function perform(wire, { sql, isPrepared }) {
   return prepared.error ? prepared : wire.execute(prepared.id);
 }
 
-test('clients on a pool of two get the answers of direct connections', { timeout: 90_000 + RUNS * 3000 }, async ({
-  cluster,
-  small,
-  wire,
-}) => {
-  await cluster.primary.query('CREATE PROCEDURE shop.reads_twice() BEGIN SELECT 1; SELECT v FROM t LIMIT 1; END');
-  const answersOn = async (port, chosen) => {
-    const clients = [];
-    for (const flags of CLIENTS) clients.push(await wire({ port, flags }));
-    await clients[0].query('TRUNCATE t');
-    await clients[0].query('INSERT INTO t (v) VALUES (10), (20), (30), (40), (50)');
-    const answers = [];
-    for (const step of scheduleOf(chosen)) answers.push([step, await perform(clients[step.client], step)]);
-    for (const client of clients) await client.command(p.COM_RESET_CONNECTION);
-    for (const client of clients) client.close();
-    return answers;
-  };
-  await fc.assert(
-    fc.asyncProperty(steps, async (chosen) => {
-      const expected = await answersOn(cluster.primary.port, chosen);
-      await cluster.caughtUp();
-      expect(await answersOn(small.port, chosen)).toEqual(expected);
-    }),
-    { numRuns: RUNS, seed: SEED },
-  );
-  expect(await small.metric('sluice_statements_total', { role: 'replica' })).toBeGreaterThan(0);
-});
+const timeout = 90_000 + RUNS * 3000;
+
+test.for(Object.keys(MIXES))(
+  'a pool of two answers as direct connections do: %s',
+  { timeout },
+  async (mix, { cluster, small, wire }) => {
+    const steps = fc.array(MIXES[mix], { minLength: 1, maxLength: 120, size: 'max' });
+    await cluster.primary.query('CREATE TABLE shop.unsafe (a INT) ENGINE = MyISAM');
+    await cluster.primary.query('CREATE PROCEDURE shop.reads_twice() BEGIN SELECT 1; SELECT v FROM t LIMIT 1; END');
+    const answersOn = async (port, chosen) => {
+      const clients = [];
+      for (const flags of CLIENTS) clients.push(await wire({ port, flags }));
+      await clients[0].query('TRUNCATE t');
+      await clients[0].query('INSERT INTO t (v) VALUES (10), (20), (30), (40), (50)');
+      const answers = [];
+      for (const step of scheduleOf(chosen)) answers.push([step, await perform(clients[step.client], step)]);
+      for (const client of clients) await client.command(p.COM_RESET_CONNECTION);
+      for (const client of clients) client.close();
+      return answers;
+    };
+    await fc.assert(
+      fc.asyncProperty(steps, async (chosen) => {
+        const expected = await answersOn(cluster.primary.port, chosen);
+        await cluster.caughtUp();
+        expect(await answersOn(small.port, chosen)).toEqual(expected);
+      }),
+      { numRuns: RUNS, seed: SEED },
+    );
+    expect(await small.metric('sluice_statements_total', { role: 'replica' })).toBeGreaterThan(0);
+  },
+);
