@@ -182,7 +182,7 @@ async function checkLocks(hold: Hold): Promise<void> {
 /** If the statement ended the copy of the transaction, it has ended the transaction. */
 async function returnFromSideTrip(request: Request, hold: Hold): Promise<void> {
   const { holdings } = request.client;
-  const ran = request.facts.statements.slice(0, request.ended);
+  const { ran } = request;
   if (hold.connection.inTransaction && !ran.some(controlsTransaction) && !ran.some(locksTables)) {
     await hold.connection.rollBack();
     return;

@@ -142,6 +142,11 @@ export class Request implements Demand {
     return statements[this.ended] ?? (statements[statements.length - 1] as Statement);
   }
 
+  /** The statements that have ended without an error, in a new array. */
+  get ran(): Statement[] {
+    return this.facts.statements.slice(0, this.ended);
+  }
+
   /** Whether it runs SQL, and so counts as a statement. */
   get executes(): boolean {
     return this.task.type === 'query' || this.task.type === 'execute';

@@ -25,10 +25,10 @@ export function settleTransaction(request: Request, hold: Hold): Pending {
  * `SET autocommit = 1` ends a transaction and leaves its isolation level and access mode to the next. What the tracker
  * does not show of them is announced, so that it stays with this client. After other implicit ends, it is cleared.
  */
-function settleInherited({ facts, ended }: Request, hold: Hold): Pending {
+function settleInherited(request: Request, hold: Hold): Pending {
   const { connection } = hold;
   if (hold.isolation === undefined) return undefined;
-  const ran = facts.statements.slice(0, ended);
+  const { ran } = request;
   if (connection.inTransaction) {
     const beginsAfresh = ran.some(({ kind }) => kind === 'begin') && !nestedBeginKeepsIsolation(connection.version);
     if (beginsAfresh || ran.some(locksTables)) hold.isolation = undefined;
@@ -44,12 +44,12 @@ function settleInherited({ facts, ended }: Request, hold: Hold): Pending {
  * Under autocommit = 0, the status flags show a transaction only once a storage engine takes part. Without one, the
  * server still keeps savepoints, and MySQL the locks on the tables of a MyISAM read or of a statement that failed.
  */
-function isUnflagged({ facts, ended, executes, error, statement }: Request, hold: Hold): boolean {
+function isUnflagged(request: Request, hold: Hold): boolean {
   const { connection } = hold;
   if (connection.status & SERVER_STATUS_AUTOCOMMIT || connection.inTransaction) return false;
-  if (!executes) return hold.isUnflagged;
-  if (error && statement.traits & MAY_LOCK_TABLES) return true;
-  for (const each of facts.statements.slice(0, ended).reverse()) {
+  if (!request.executes) return hold.isUnflagged;
+  if (request.error && request.statement.traits & MAY_LOCK_TABLES) return true;
+  for (const each of request.ran.reverse()) {
     if (controlsTransaction(each)) return false;
     if (each.kind === 'savepoint' || isProgram(each)) return true;
     if (each.traits & MAY_LOCK_TABLES && !isDefinition(each)) return true;
