@@ -345,6 +345,32 @@ describe.each(['SELECT * FROM t', '/* sluice: primary */ SELECT * FROM t'])('aft
   );
 });
 
+test.for([
+  'COMMIT; BEGIN',
+  'COMMIT; SELECT * FROM t',
+  'ROLLBACK; SELECT * FROM t',
+  'DROP TABLE IF EXISTS nothing',
+  'DROP TABLE IF EXISTS nothing; SELECT * FROM t',
+  'DROP TABLE IF EXISTS nothing; SET @a = 1',
+  'COMMIT AND CHAIN; SELECT * FROM t',
+  'COMMIT AND CHAIN; SET autocommit = 1',
+])('the isolation level after the batch %s is as on the primary', async (batch, { cluster, startProxy, wire }) => {
+  const proxy = await startProxy();
+  const readOn = async (port) => {
+    const [client, writer] = [await wire({ port, flags: p.CLIENT_MULTI_STATEMENTS }), await wire({ port })];
+    await writer.query('UPDATE t SET v = 1');
+    const start = ['SET autocommit = 0', 'SELECT * FROM t', 'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED'];
+    for (const sql of [...start, batch, 'SET autocommit = 1', 'BEGIN', 'SELECT * FROM t']) {
+      expect((await client.query(sql)).error).toBeUndefined();
+    }
+    await writer.query('UPDATE t SET v = 7');
+    const read = await client.query('SELECT v FROM t WHERE id = 1');
+    await client.query('ROLLBACK');
+    return read;
+  };
+  expect(await readOn(proxy.port)).toEqual(await readOn(cluster.primary.port));
+});
+
 test('a state that cannot be restored gives an error, not an endless loop', async ({ connect }) => {
   const client = await connect();
   await client.query('START TRANSACTION READ ONLY');

@@ -14,7 +14,7 @@ import { type Changes, noteEffects, noteReports } from './changes.js';
 import { commitsOnce, controlsTransaction, locksTables, mayWrite } from './nature.js';
 import { exposedVariables } from './preparation.js';
 import type { Pending, Request } from './request.js';
-import { settleTransaction } from './transaction.js';
+import { noteTransactionEnd, settleTransaction } from './transaction.js';
 
 export function noteResult(request: Request, hold: Hold, ok: OkPacket, rows: number, reports: readonly Report[]): void {
   const { connection } = hold;
@@ -27,6 +27,7 @@ export function noteResult(request: Request, hold: Hold, ok: OkPacket, rows: num
   const gtid = reports.length > 0 ? noteReports(request, hold, reports, !ok.endsResultSet) : undefined;
   if (connection.role === 'primary') noteWrite(request, hold, gtid);
   if (!isLast) return;
+  if (hold.isolation !== undefined && request.executes) noteTransactionEnd(statement, hold);
   if (request.ended < request.facts.statements.length) noteEffects(request, hold, false);
   request.ended++;
 }

@@ -2,7 +2,7 @@
 
 import { nestedBeginKeepsIsolation } from '../../dialect/session-variables.js';
 import { SERVER_STATUS_AUTOCOMMIT } from '../../protocol/constants.js';
-import { Trait } from '../../sql/facts.js';
+import { type Statement, Trait } from '../../sql/facts.js';
 import type { Hold, TransactionPhase } from '../state/hold.js';
 import { inheritedSql } from '../state/opening.js';
 import { bindsTransaction, controlsTransaction, isDefinition, isProgram, locksTables } from './nature.js';
@@ -21,23 +21,26 @@ export function settleTransaction(request: Request, hold: Hold): Pending {
   return hold.connection.rollBack();
 }
 
+/** After each statement, since a batch may end one transaction and begin the next with a level of its own. */
+export function noteTransactionEnd(statement: Statement, hold: Hold): void {
+  const { inTransaction, version } = hold.connection;
+  const leavesNothing = inTransaction
+    ? locksTables(statement) || (statement.kind === 'begin' && !nestedBeginKeepsIsolation(version))
+    : controlsTransaction(statement) || isDefinition(statement);
+  if (leavesNothing) hold.isolation = undefined;
+}
+
 /**
  * `SET autocommit = 1` ends a transaction and leaves its isolation level and access mode to the next. What the tracker
  * does not show of them is announced, so that it stays with this client. After other implicit ends, it is cleared.
  */
 function settleInherited(request: Request, hold: Hold): Pending {
   const { connection } = hold;
-  if (hold.isolation === undefined) return undefined;
-  const { ran } = request;
-  if (connection.inTransaction) {
-    const beginsAfresh = ran.some(({ kind }) => kind === 'begin') && !nestedBeginKeepsIsolation(connection.version);
-    if (beginsAfresh || ran.some(locksTables)) hold.isolation = undefined;
-    return undefined;
-  }
-  const sql = ran.some(controlsTransaction) ? undefined : inheritedSql(hold);
+  if (hold.isolation === undefined || connection.inTransaction) return undefined;
+  const sql = inheritedSql(hold);
   hold.isolation = undefined;
   if (!sql) return undefined;
-  return ran.some(({ kind }) => kind === 'set') ? connection.query(sql) : connection.rollBack();
+  return request.ran.some(({ kind }) => kind === 'set') ? connection.query(sql) : connection.rollBack();
 }
 
 /**
