@@ -9,14 +9,8 @@ import {
   SHAPING_VARIABLES,
   sessionVariable,
 } from '../dialect/session-variables.js';
-import type { ServerVersion } from '../dialect/version.js';
 import { literalOf } from './literals.js';
-import { type Reply, textOf } from './reply.js';
-
-export interface Queryable {
-  readonly version: ServerVersion;
-  query(sql: string): Promise<Reply>;
-}
+import { type Queryable, type Reply, textOf } from './reply.js';
 
 export interface Baseline {
   readonly variables: Map<string, string>;

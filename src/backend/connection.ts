@@ -30,6 +30,7 @@ import type { ServerLogin } from './login.js';
 import type { Profile } from './profile.js';
 import { ask, type Reply } from './reply.js';
 import { Settings } from './settings.js';
+import { StartingValues } from './starting-values.js';
 import { StatementCache } from './statement-cache.js';
 
 export type Role = 'primary' | 'replica';
@@ -67,6 +68,7 @@ export class ServerConnection {
   /** What a client that logged in on this connection would start with. */
   defaults!: Settings;
   baseline!: Baseline;
+  private starting!: StartingValues;
 
   /** The settings that are known to be in force. */
   settings: Settings | undefined;
@@ -115,7 +117,7 @@ export class ServerConnection {
   }
 
   async initialize(): Promise<void> {
-    this.baseline = await readBaseline(this);
+    [this.baseline, this.starting] = await Promise.all([readBaseline(this), StartingValues.read(this)]);
     this.defaults = this.startOver(this.baseline);
     await this.align(this.defaults);
   }
@@ -252,6 +254,13 @@ export class ServerConnection {
     return undefined;
   }
 
+  /** Whether another client has changed a variable here that these settings do not name. */
+  hasVariablesBeyond(settings: Settings): boolean {
+    return [...this.variables.keys()].some(
+      (name) => !settings.variables.has(name) && !this.baseline.variables.has(name),
+    );
+  }
+
   /** Whether a client with these settings can have it: only a wipe leaves a schema. */
   suits(settings: Settings | undefined): boolean {
     return settings?.schema !== undefined || this.schema === undefined || this.canBeWiped;
@@ -283,7 +292,10 @@ export class ServerConnection {
     const baseline = await readBaseline(this);
     const undone = [...this.baseline.variables.keys()].filter((name) => !baseline.variables.has(name));
     // What init_connect set is gone, as it is after a reset of a direct connection.
-    for (const name of undone) baseline.variables.set(name, 'DEFAULT');
+    if (undone.length > 0) {
+      for (const [name, literal] of (await readVariables(this, undone)).variables)
+        baseline.variables.set(name, literal);
+    }
     return this.startOver(baseline);
   }
 
@@ -298,15 +310,19 @@ export class ServerConnection {
     return Settings.of({ schema, variables, multiStatements: this.multiStatements });
   }
 
+  /** A variable that the server did not list belongs to a plugin that was installed since. */
+  private startingValue(name: string): string {
+    return this.baseline.variables.get(name) ?? this.starting.literals.get(name) ?? `@@global.${name}`;
+  }
+
   private changesFor(settings: Settings, exposed: readonly string[]): Map<string, string> {
     const changes = new Map<string, string>();
     const wanted = (name: string): string =>
       (exposed.includes(name) ? undefined : this.own.get(name)) ??
       settings.variables.get(name) ??
-      this.baseline.variables.get(name) ??
-      'DEFAULT';
+      this.startingValue(name);
     for (const name of new Set([...this.variables.keys(), ...settings.variables.keys()])) {
-      if (wanted(name) !== (this.variables.get(name) ?? 'DEFAULT')) changes.set(name, wanted(name));
+      if (wanted(name) !== (this.variables.get(name) ?? this.startingValue(name))) changes.set(name, wanted(name));
     }
     for (const [name, affected] of SIDE_EFFECTS) {
       if (!changes.has(name)) continue;
@@ -343,7 +359,7 @@ export class ServerConnection {
       throw error;
     }
     for (const [name, literal] of changes) {
-      if (literal === 'DEFAULT' && !this.baseline.variables.has(name)) this.variables.delete(name);
+      if (literal === this.startingValue(name) && !this.baseline.variables.has(name)) this.variables.delete(name);
       else this.variables.set(name, literal);
     }
   }

@@ -1,5 +1,6 @@
 // Collects the response to a command of Sluice's own.
 
+import type { ServerVersion } from '../dialect/version.js';
 import { copyOf } from '../protocol/bytes.js';
 import { HEADER_LENGTH } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
@@ -12,6 +13,11 @@ import type { Prepared } from '../protocol/statement-packets.js';
 import type { Exchange, ServerLink } from './link.js';
 
 export type Row = readonly (Buffer | null)[];
+
+export interface Queryable {
+  readonly version: ServerVersion;
+  query(sql: string): Promise<Reply>;
+}
 
 export class Reply implements Exchange {
   sequence = 0;

@@ -18,6 +18,11 @@ const ALIASES: ReadonlyMap<string, string> = new Map([
   ['character_set_server', 'collation_server'],
   ['character_set_database', 'collation_database'],
   ['identity', 'last_insert_id'],
+  ['storage_engine', 'default_storage_engine'],
+  ['tmp_memory_table_size', 'tmp_table_size'],
+  ['log_slow_query', 'slow_query_log'],
+  ['log_slow_query_time', 'long_query_time'],
+  ['log_slow_min_examined_row_limit', 'min_examined_row_limit'],
 ]);
 
 export function canonicalName(name: string): string {
@@ -77,6 +82,8 @@ export function ownVariables({ flavor }: ServerVersion): Map<string, string> {
 /** Reported or listed like settings, but never to be set on another connection. */
 export const DERIVED_VARIABLES: ReadonlySet<string> = new Set([
   'collation_database',
+  'error_count',
+  'in_transaction',
   'last_gtid',
   'last_insert_id',
   'max_allowed_packet',
@@ -84,13 +91,18 @@ export const DERIVED_VARIABLES: ReadonlySet<string> = new Set([
   'net_buffer_length',
   'redirect_url',
   'statement_id',
+  'warning_count',
 ]);
 
-/** Variables that statements use up or that steer replication: their value alone does not restore their effect. */
+/**
+ * Variables whose value alone does not restore their effect: statements use them up, they steer replication, or setting
+ * one rewrites part of another.
+ */
 const IMMOVABLE = new RegExp(
   '^(timestamp|insert_id|rand_seed[12]|pseudo_\\w+|gtid_\\w+|server_id|sql_log_bin|skip_replication|binlog_\\w+|' +
     'profiling\\w*|optimizer_trace\\w*|debug\\w*|wsrep_\\w+|collation_database|original_\\w+|immediate_\\w+|' +
-    'default_master_connection|resultset_metadata|system_versioning_asof)$',
+    'default_master_connection|resultset_metadata|system_versioning_asof|old|old_alter_table|' +
+    'log_queries_not_using_indexes|log_slow_(admin|slave)_statements|max_relay_log_size|sql_slave_skip_counter)$',
 );
 
 export function isImmovable(name: string): boolean {

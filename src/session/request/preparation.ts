@@ -151,6 +151,11 @@ function applySettings(request: Request, hold: Hold): Pending {
   const settings = wantedSettings(request, hold, request.settings as Settings);
   return hold.connection.align(settings, exposedVariables(request, hold))?.catch((error) => {
     const isMissing = error instanceof SqlError && SCHEMA_REFUSALS.includes(error.code);
+    if (error instanceof SqlError && !isMissing && hold.isFree && hold.connection.hasVariablesBeyond(settings)) {
+      // Some variables, such as MySQL's require_row_format, take a privilege to set back and none to set.
+      hold.connection.retired = true;
+      return request.unplace();
+    }
     if (!isMissing || request.lacksSchema || hold.connection.role !== 'primary') throw error;
     // A direct connection outlives its schema, and can go on to another.
     request.lacksSchema = true;
