@@ -20,6 +20,7 @@ const MEANINGS: Readonly<Record<string, string>> = {
   rule: 'A rule asked for the primary',
   no_replica: 'No replica was in rotation',
   stale_replica: 'No replica had the latest write in time',
+  table_lock: 'A client held a write lock on a table',
   hidden_write: 'A replica found it to be a write',
 };
 

@@ -1,14 +1,8 @@
 // Reads session variables from a connection: the ones it starts with, and the ones a statement has changed.
 
-import {
-  canonicalName,
-  currentRoleSql,
-  DERIVED_VARIABLES,
-  isImmovable,
-  ownVariables,
-  SHAPING_VARIABLES,
-  sessionVariable,
-} from '../dialect/session-variables.js';
+import { serverIdentitySql } from '../dialect/replication.js';
+import { currentRoleSql, loginVariables, ownVariables, sessionVariable } from '../dialect/session-variables.js';
+import { MAX_PAYLOAD_LENGTH } from '../protocol/constants.js';
 import { literalOf } from './literals.js';
 import { type Queryable, type Reply, textOf } from './reply.js';
 
@@ -19,6 +13,8 @@ export interface Baseline {
   readonly maxAllowedPacket: number;
   /** What `init_connect` did cannot be done again, so such a connection is replaced where others are wiped. */
   readonly hasInitConnect: boolean;
+  /** Which server the connection has reached. */
+  readonly serverIdentity: string | undefined;
 }
 
 // Every SELECT of Sluice's has a LIMIT, which overrides the client's sql_select_limit, and casts text to BINARY, which
@@ -45,39 +41,37 @@ export async function readVariables(
 }
 
 export async function readBaseline(connection: Queryable): Promise<Baseline> {
-  const names = [...SHAPING_VARIABLES, ...ownVariables(connection.version).keys()];
+  const { version } = connection;
+  const names = [...loginVariables(version), ...ownVariables(version).keys()];
   const reply = await select(
     connection,
     names,
     'CAST(DATABASE() AS BINARY)',
-    currentRoleSql(connection.version),
+    currentRoleSql(version),
     '@@session.max_allowed_packet',
     'LENGTH(@@global.init_connect) > 0',
+    `CAST(CONVERT(${serverIdentitySql(version)} USING utf8mb4) AS BINARY)`,
   );
-  const [schema, role, maxAllowedPacket, initConnect] = reply.rows[0]?.slice(-4) ?? [];
-  const hasInitConnect = textOf(initConnect) === '1';
-  const variables = variablesOf(reply, names);
-  if (hasInitConnect) {
-    const changed = await readVariables(connection, await namesUnlikeGlobal(connection));
-    for (const [name, literal] of changed.variables) variables.set(name, literal);
-  }
+  const [schema, role, maxAllowedPacket, initConnect, identity] = reply.rows[0]?.slice(-5) ?? [];
   return {
-    variables,
+    variables: variablesOf(reply, names),
     schema: schema?.toString(),
     role: textOf(role),
     maxAllowedPacket: Number(textOf(maxAllowedPacket)),
-    hasInitConnect,
+    hasInitConnect: textOf(initConnect) === '1',
+    serverIdentity: identity?.toString(),
   };
 }
 
-async function namesUnlikeGlobal(connection: Queryable): Promise<string[]> {
-  const list = async (scope: string): Promise<Map<string, string | null>> => {
-    const { rows } = await connection.query(`SHOW ${scope} VARIABLES`);
-    return new Map(rows.map(([name, value]) => [textOf(name) ?? '', textOf(value)]));
-  };
-  const [session, global] = await Promise.all([list('SESSION'), list('GLOBAL')]);
-  return [...session.keys()]
-    .filter((name) => global.has(name) && global.get(name) !== session.get(name))
-    .map(canonicalName)
-    .filter((name) => !DERIVED_VARIABLES.has(name) && !isImmovable(name));
-}
+/** Stands in while an expired password keeps the server from answering. Only SET runs then. */
+export const UNREADABLE_BASELINE: Baseline = {
+  variables: new Map([
+    ['autocommit', '1'],
+    ['character_set_client', "'utf8mb4'"],
+  ]),
+  schema: undefined,
+  role: null,
+  maxAllowedPacket: MAX_PAYLOAD_LENGTH,
+  hasInitConnect: false,
+  serverIdentity: undefined,
+};

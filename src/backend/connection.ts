@@ -5,6 +5,7 @@ import {
   GTID_TRACKER,
   ownVariables,
   reportFlushingSql,
+  resourceGroupChangesSql,
   SIDE_EFFECTS,
   sessionVariable,
 } from '../dialect/session-variables.js';
@@ -20,10 +21,17 @@ import {
   MYSQL_OPTION_MULTI_STATEMENTS_ON,
   SERVER_STATUS_IN_TRANS,
 } from '../protocol/constants.js';
+import {
+  ER_GLOBAL_VARIABLE,
+  ER_INCORRECT_GLOBAL_LOCAL_VAR,
+  ER_MUST_CHANGE_PASSWORD,
+  ER_VARIABLE_IS_READONLY,
+  SqlError,
+} from '../protocol/errors.js';
 import { commandMessage } from '../protocol/framing.js';
 import type { ResponseShape } from '../protocol/response-reader.js';
 import { hasReadTransactionalTable, type Report } from '../protocol/session-track.js';
-import { type Baseline, readBaseline, readVariables } from './baseline.js';
+import { type Baseline, readBaseline, readVariables, UNREADABLE_BASELINE } from './baseline.js';
 import type { ServerLink } from './link.js';
 import { textOfLiteral } from './literals.js';
 import type { ServerLogin } from './login.js';
@@ -54,6 +62,7 @@ export interface ConnectionParts {
 }
 
 const NONE: readonly string[] = [];
+const NOT_FOR_SESSIONS = [ER_GLOBAL_VARIABLE, ER_INCORRECT_GLOBAL_LOCAL_VAR, ER_VARIABLE_IS_READONLY];
 const UTF8 = "'utf8mb4'";
 
 export class ServerConnection {
@@ -68,7 +77,12 @@ export class ServerConnection {
   /** What a client that logged in on this connection would start with. */
   defaults!: Settings;
   baseline!: Baseline;
-  private starting!: StartingValues;
+  /** The account's password has expired, and the server runs nothing but SET and ALTER USER. */
+  isExpired = false;
+  /** The number of account changes that its pool had heard of when it logged in. */
+  loginEpoch = 0;
+  /** The last write that its server was known to have when it logged in. */
+  appliedAtLogin = 0;
 
   /** The settings that are known to be in force. */
   settings: Settings | undefined;
@@ -85,6 +99,8 @@ export class ServerConnection {
   isBlank = false;
   /** A routine has failed, and the server has yet to report what it changed. */
   owesReports = false;
+  /** How many CREATE TABLE statements clients have sent on it since its login or reset. */
+  tablesCreated = 0;
   resident: Resident | undefined;
   /** The client that had it last, and would like it again. */
   lastClient: object | undefined;
@@ -99,6 +115,11 @@ export class ServerConnection {
 
   private readonly login: ServerLogin;
   private variables = new Map<string, string>();
+  private starting = StartingValues.UNKNOWN;
+  /** Variables in which another client's starting values differ, and that a session turned out unable to set. */
+  private readonly unsettable = new Set<string>();
+  /** MariaDB ignores a session's tracker list if the global one is empty, so only a report proves that it works. */
+  private hasReported = false;
   private vacating: Promise<void> | undefined;
 
   constructor(parts: ConnectionParts) {
@@ -117,9 +138,18 @@ export class ServerConnection {
   }
 
   async initialize(): Promise<void> {
-    [this.baseline, this.starting] = await Promise.all([readBaseline(this), StartingValues.read(this)]);
+    try {
+      const reads = [readBaseline(this), StartingValues.read(this)] as const;
+      await Promise.allSettled(reads);
+      [this.baseline, this.starting] = await Promise.all(reads);
+      this.isExpired = false;
+    } catch (error) {
+      if (!(error instanceof SqlError && error.code === ER_MUST_CHANGE_PASSWORD)) throw error;
+      this.baseline = UNREADABLE_BASELINE;
+      this.isExpired = true;
+    }
     this.defaults = this.startOver(this.baseline);
-    await this.align(this.defaults);
+    if (!this.isExpired) await this.align(this.defaults);
   }
 
   get inTransaction(): boolean {
@@ -135,6 +165,7 @@ export class ServerConnection {
 
   /** Whether every commit is sure to report its GTID. */
   get tracksCommits(): boolean {
+    if (!this.hasReported) return false;
     // Known settings include Sluice's own variables.
     if (this.settings) return true;
     const tracker = this.own.has(GTID_TRACKER) ? GTID_TRACKER : 'session_track_system_variables';
@@ -171,7 +202,7 @@ export class ServerConnection {
       const reply = await ask(this.link, message, shape);
       if (shape !== 'prepared') this.status = reply.status;
       this.mayHaveWarnings ||= reply.warnings > 0;
-      for (const report of reply.reports) this.noteTransaction(report);
+      for (const report of reply.reports) this.noteReport(report);
       return reply;
     } catch (error) {
       this.mayHaveWarnings = true;
@@ -227,8 +258,9 @@ export class ServerConnection {
     return schema;
   }
 
-  noteTransaction({ type, value }: Report): void {
-    if (type === 'characteristics') this.characteristics = value;
+  noteReport({ type, value }: Report): void {
+    if (type === 'variable' || type === 'gtids') this.hasReported = true;
+    else if (type === 'characteristics') this.characteristics = value;
     else if (type === 'transaction_state') this.hasSnapshot = hasReadTransactionalTable(value);
   }
 
@@ -270,6 +302,12 @@ export class ServerConnection {
     return !this.baseline.hasInitConnect;
   }
 
+  /** Whether a routine or dynamic SQL has put it in a resource group, which no wipe undoes. */
+  async hasChangedResourceGroup(): Promise<boolean> {
+    const sql = resourceGroupChangesSql(this.version);
+    return sql !== undefined && Number((await this.query(sql)).text(1)) > 0;
+  }
+
   /** Clears all state. COM_RESET_CONNECTION would keep the schema. If that fails, the connection is closed. */
   async wipe(): Promise<void> {
     await this.vacate();
@@ -289,13 +327,9 @@ export class ServerConnection {
   async reset(): Promise<Settings> {
     await this.run(commandMessage(COM_RESET_CONNECTION));
     this.statements.forgetAll();
-    const baseline = await readBaseline(this);
-    const undone = [...this.baseline.variables.keys()].filter((name) => !baseline.variables.has(name));
     // What init_connect set is gone, as it is after a reset of a direct connection.
-    if (undone.length > 0) {
-      for (const [name, literal] of (await readVariables(this, undone)).variables)
-        baseline.variables.set(name, literal);
-    }
+    if (this.baseline.hasInitConnect) this.starting = await StartingValues.read(this);
+    const baseline = await readBaseline(this);
     return this.startOver(baseline);
   }
 
@@ -307,7 +341,9 @@ export class ServerConnection {
     this.hasSnapshot = false;
     this.insertId = '0';
     this.owesReports = false;
-    return Settings.of({ schema, variables, multiStatements: this.multiStatements });
+    this.hasReported = false;
+    this.tablesCreated = 0;
+    return Settings.of({ schema, variables, starting: this.starting, multiStatements: this.multiStatements });
   }
 
   /** A variable that the server did not list belongs to a plugin that was installed since. */
@@ -315,13 +351,21 @@ export class ServerConnection {
     return this.baseline.variables.get(name) ?? this.starting.literals.get(name) ?? `@@global.${name}`;
   }
 
+  /** The variables that the client has never set, and that started with another value on its first connection. */
+  private carriedFor({ starting, variables }: Settings): string[] {
+    const differing = starting.differencesFrom(this.starting);
+    return differing.filter((name) => !variables.has(name) && !this.own.has(name) && !this.unsettable.has(name));
+  }
+
   private changesFor(settings: Settings, exposed: readonly string[]): Map<string, string> {
     const changes = new Map<string, string>();
+    const carried = this.carriedFor(settings);
     const wanted = (name: string): string =>
       (exposed.includes(name) ? undefined : this.own.get(name)) ??
       settings.variables.get(name) ??
+      (carried.includes(name) ? settings.starting.literals.get(name) : undefined) ??
       this.startingValue(name);
-    for (const name of new Set([...this.variables.keys(), ...settings.variables.keys()])) {
+    for (const name of new Set([...this.variables.keys(), ...carried, ...settings.variables.keys()])) {
       if (wanted(name) !== (this.variables.get(name) ?? this.startingValue(name))) changes.set(name, wanted(name));
     }
     for (const [name, affected] of SIDE_EFFECTS) {
@@ -345,6 +389,12 @@ export class ServerConnection {
       }
       steps.push(this.useSchema(schema));
     }
+    for (const name of this.carriedFor(settings)) {
+      const literal = changes.get(name);
+      if (literal === undefined || this.variables.has(name)) continue;
+      changes.delete(name);
+      steps.push(this.carry(name, literal));
+    }
     if (changes.size > 0) steps.push(this.assign(changes));
     if (multiStatements !== this.multiStatements) steps.push(this.setMultiStatements(multiStatements));
     await allInTurn(steps);
@@ -361,6 +411,21 @@ export class ServerConnection {
     for (const [name, literal] of changes) {
       if (literal === this.startingValue(name) && !this.baseline.variables.has(name)) this.variables.delete(name);
       else this.variables.set(name, literal);
+    }
+  }
+
+  /**
+   * Sets a starting value by itself, since the variable may be only global; the monitor compares those. A replica that
+   * refuses for another reason must not run the statement. The primary runs it with its own value.
+   */
+  private async carry(name: string, literal: string): Promise<void> {
+    try {
+      await this.query(`SET ${sessionVariable(name, this.version)} = ${literal}`);
+      this.variables.set(name, literal);
+    } catch (error) {
+      if (!(error instanceof SqlError) || (this.role === 'replica' && !NOT_FOR_SESSIONS.includes(error.code)))
+        throw error;
+      this.unsettable.add(name);
     }
   }
 

@@ -2,11 +2,12 @@
 
 import type { Address, PoolConfig, SourceTls } from '../config/config.js';
 import { parseVersion } from '../dialect/version.js';
-import { ER_ACCESS_DENIED_ERROR, SqlError } from '../protocol/errors.js';
+import { ER_MUST_CHANGE_PASSWORD, SqlError, sluiceError } from '../protocol/errors.js';
 import type { Greeting } from '../protocol/handshake.js';
 import { type Role, ServerConnection } from './connection.js';
 import { ConnectionLost, ServerLink } from './link.js';
 import { hearGreeting, ServerLogin } from './login.js';
+import { type LoginTurns, PasswordTurns, withPassword } from './password-turns.js';
 import type { Profile } from './profile.js';
 
 export interface ConnectorConfig {
@@ -14,35 +15,69 @@ export interface ConnectorConfig {
   readonly pool: PoolConfig;
 }
 
+/** What the monitor knows of the server behind the address. */
+export interface KnownServer {
+  readonly name: string;
+  readonly address: Address;
+  readonly identity?: string | undefined;
+  readonly applied?: number;
+}
+
+/** An address may lead to several servers in turn. After this many others in a row, it has left the known one. */
+const MAX_OTHER_SERVERS = 16;
+
 export class Connector {
   /** The server's latest greeting. */
   greeting: Greeting | undefined;
   role: Role = 'replica';
   private readonly opening = new Set<ServerLink>();
+  private lastAbort: { readonly why: string } | undefined;
 
   constructor(
-    private readonly address: Address,
+    private readonly server: KnownServer,
     public config: ConnectorConfig,
+    private readonly turns: LoginTurns = new PasswordTurns(),
+    /** Has the monitor find out where the address leads now. */
+    private readonly onMoved: () => Promise<void> = async () => {},
   ) {}
 
-  /** Rejects with the server's SqlError, or with ConnectionLost. */
-  async open(profile: Profile): Promise<ServerConnection> {
-    for (const password of profile.passwords.slice(0, -1)) {
-      try {
-        return await this.openWith(profile, password);
-      } catch (error) {
-        if (!(error instanceof SqlError && error.code === ER_ACCESS_DENIED_ERROR)) throw error;
+  /** Rejects with the server's SqlError, or with ConnectionLost. Only a client that is logging in can use an expired password. */
+  async open(profile: Profile, { isLogin = false } = {}): Promise<ServerConnection> {
+    const { server } = this;
+    for (let tries = 0; tries < MAX_OTHER_SERVERS; tries++) {
+      const connection = await this.openInTurn(profile);
+      if (connection.isExpired && isLogin && connection.role === 'primary') return connection;
+      if (
+        !connection.isExpired &&
+        (server.identity ?? connection.baseline.serverIdentity) === connection.baseline.serverIdentity
+      ) {
+        return connection;
       }
+      connection.link.quit();
+      await connection.link.closed;
+      if (connection.isExpired)
+        throw sluiceError(`the password of '${profile.user}' has expired`, ER_MUST_CHANGE_PASSWORD);
     }
-    return this.openWith(profile, profile.passwords.at(-1) ?? '');
+    await this.onMoved();
+    throw new ConnectionLost(`${server.name} has come to lead to another server`);
   }
 
   abort(why: string): void {
+    this.lastAbort = { why };
     for (const link of this.opening) link.destroy(why);
   }
 
+  private openInTurn(profile: Profile): Promise<ServerConnection> {
+    const { lastAbort } = this;
+    return withPassword(this.turns, this.server.name, profile, profile.passwords.length, async (password) => {
+      if (this.lastAbort !== lastAbort) throw new ConnectionLost(this.lastAbort?.why);
+      return this.openWith(profile, password);
+    });
+  }
+
   private async openWith(profile: Profile, password: string, tls = this.config.tls): Promise<ServerConnection> {
-    const { address, role } = this;
+    const { role, turns } = this;
+    const { name, address, applied = 0 } = this.server;
     const { connectTimeout, statementCache } = this.config.pool;
     const link = new ServerLink(address);
     const timer = setTimeout(() => link.destroy(`no login within ${connectTimeout} ms`), connectTimeout);
@@ -50,10 +85,13 @@ export class Connector {
     try {
       const greeting = await hearGreeting(link);
       this.greeting = greeting;
-      const login = new ServerLogin(link, greeting, profile, password);
+      const login = new ServerLogin(link, greeting, profile, password, (logIn) =>
+        withPassword(turns, name, profile, 1, logIn),
+      );
       await login.logIn(address, tls);
       const [version, threadId] = [parseVersion(greeting.version), greeting.connectionId];
       const connection = new ServerConnection({ link, login, profile, role, version, threadId, statementCache });
+      connection.appliedAtLogin = applied;
       await connection.initialize();
       if (link.failure) throw link.failure;
       return connection;

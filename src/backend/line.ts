@@ -9,7 +9,7 @@ export class Waiter {
   /** How often a later waiter was served first, because a free connection had that one's profile. */
   passed = 0;
   seeksExtra = false;
-  isInLine = false;
+  line: Line | undefined;
   ahead: Waiter | undefined;
   behind: Waiter | undefined;
 
@@ -27,7 +27,7 @@ export class Line {
   private last: Waiter | undefined;
 
   join(waiter: Waiter): void {
-    waiter.isInLine = true;
+    waiter.line = this;
     waiter.ahead = this.last;
     if (this.last) this.last.behind = waiter;
     else this.first = waiter;
@@ -41,7 +41,7 @@ export class Line {
     else this.first = behind;
     if (behind) behind.ahead = ahead;
     else this.last = ahead;
-    waiter.isInLine = false;
+    waiter.line = undefined;
     waiter.ahead = waiter.behind = undefined;
     this.size--;
   }

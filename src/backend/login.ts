@@ -79,7 +79,9 @@ export class ServerLogin {
     private readonly link: ServerLink,
     private readonly greeting: Greeting,
     private readonly profile: Profile,
-    private readonly password: string,
+    private password: string,
+    /** Runs a later login with the password that works by then. */
+    private readonly withPassword: (logIn: (password: string) => Promise<void>) => Promise<void>,
   ) {
     this.plugin = isSupported(greeting.plugin) ? greeting.plugin : NATIVE_PASSWORD;
     this.scramble = greeting.scramble;
@@ -112,9 +114,12 @@ export class ServerLogin {
   }
 
   /** Logs in again on the same link, which clears all of its state and is the only way to leave a schema. */
-  async logInAgain(): Promise<void> {
-    this.link.open(encodeChangeUser(this.credentials(), this.profile.collation));
-    await this.authenticate();
+  logInAgain(): Promise<void> {
+    return this.withPassword((password) => {
+      this.password = password;
+      this.link.open(encodeChangeUser(this.credentials(), this.profile.collation));
+      return this.authenticate();
+    });
   }
 
   private credentials(): Credentials {

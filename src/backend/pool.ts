@@ -6,6 +6,7 @@ import {
   ER_CON_COUNT_ERROR,
   ER_TOO_MANY_USER_CONNECTIONS,
   ER_USER_LIMIT_REACHED,
+  LOGIN_REFUSALS,
   SqlError,
   sluiceError,
 } from '../protocol/errors.js';
@@ -13,6 +14,7 @@ import { allInTurn, type ServerConnection } from './connection.js';
 import type { Connector } from './connector.js';
 import { Line, Waiter } from './line.js';
 import { ConnectionLost } from './link.js';
+import { LoginEpochs } from './login-epochs.js';
 import type { Profile } from './profile.js';
 import type { Settings } from './settings.js';
 import { type Quota, Share } from './share.js';
@@ -23,6 +25,8 @@ export interface Demand {
   readonly settings: Settings | undefined;
   /** A login, start-up SQL or a KILL, which may use an extra connection so that an operator can get in. */
   readonly urgent: boolean;
+  /** A client is logging in, which a connection from before a change to accounts must not vouch for. */
+  readonly isLogin?: boolean;
   /** Only a new connection will do, since its login is the test of a password. */
   readonly fresh?: boolean;
   /** Any connection will do, since it is to be closed. */
@@ -41,11 +45,14 @@ export class Pool {
   /** The most recently used is last. */
   readonly idle: ServerConnection[] = [];
   readonly stats = { waits: 0, waitSeconds: 0, timeouts: 0, opened: 0 };
+  readonly epochs = new LoginEpochs();
   /** Present when several workers share `pool.max`. */
   readonly share: Share | undefined;
   /** Connections that clients keep only while there is room, each with the way to ask for it back. */
   private readonly reserved = new Map<ServerConnection, () => Promise<void>>();
   private readonly waiters = new Line();
+  /** Clients whose account can no longer log in. They wait for its old connections, and hold up nobody else. */
+  private readonly lockedOut = new Line();
   private readonly extras = new Set<ServerConnection>();
   private opening = 0;
   private extraPlaces = 0;
@@ -76,7 +83,7 @@ export class Pool {
   }
 
   get waiting(): number {
-    return this.waiters.size;
+    return this.waiters.size + this.lockedOut.size;
   }
 
   /** Statements and transactions that are running here, or about to. */
@@ -92,9 +99,9 @@ export class Pool {
   acquire(demand: Demand): Promise<ServerConnection> {
     return new Promise((resolve, reject) => {
       const waiter = new Waiter(demand, resolve, reject);
-      this.waiters.join(waiter);
+      (this.isLockedOut(demand) ? this.lockedOut : this.waiters).join(waiter);
       this.serve();
-      if (!waiter.isInLine) return;
+      if (!waiter.line) return;
       this.stats.waits++;
       this.exhaustedSince ??= waiter.since;
       this.queueCheck ??= setInterval(() => this.checkQueue(), QUEUE_CHECK_INTERVAL);
@@ -102,7 +109,7 @@ export class Pool {
   }
 
   withdraw(demand: Demand, error: Error): void {
-    const waiter = this.waiters.find(demand);
+    const waiter = this.waiters.find(demand) ?? this.lockedOut.find(demand);
     if (waiter) this.dequeue(waiter).reject(error);
   }
 
@@ -116,13 +123,13 @@ export class Pool {
     }
     this.exhaustedSince = undefined;
     this.idle.push(connection);
-    if (this.waiters.size > 0) this.serve();
+    if (this.waiting > 0) this.serve();
   }
 
   /** Lets a client keep a connection until others need it. `reclaim` never rejects. */
   reserve(connection: ServerConnection, reclaim: () => Promise<void>): void {
     this.reserved.set(connection, reclaim);
-    if (this.waiters.size > 0) this.serve();
+    if (this.waiting > 0) this.serve();
   }
 
   unreserve(connection: ServerConnection): void {
@@ -139,7 +146,7 @@ export class Pool {
   /** Opens up to `count` connections for nobody in particular. */
   async grow(profile: Profile, count: number): Promise<void> {
     if (this.share) await this.share.claim(count);
-    const opening = Array.from({ length: Math.min(count, this.room) }, () => this.open(profile));
+    const opening = Array.from({ length: Math.min(count, this.room) }, () => this.open({ profile }));
     await allInTurn(opening.map(async (connection) => this.release(await connection)));
   }
 
@@ -158,7 +165,7 @@ export class Pool {
     this.connector.abort(why);
     for (const connection of this.idle.splice(0)) connection.link.destroy(why);
     for (const { isExpendable, link } of this.connections) if (isExpendable) link.destroy(why);
-    for (const waiter of this.waiters.all()) this.dequeue(waiter).reject(new ConnectionLost(why));
+    for (const waiter of this.allWaiters()) this.dequeue(waiter).reject(new ConnectionLost(why));
   }
 
   /** Fails all that runs here too. */
@@ -175,7 +182,7 @@ export class Pool {
   }
 
   /** Prefers the client's last connection, then one that needs no change and holds nobody's values. */
-  private pick({ profile, client, settings, fresh, takesAny }: Demand): ServerConnection | undefined {
+  private pick({ profile, client, settings, isLogin, fresh, takesAny }: Demand): ServerConnection | undefined {
     if (fresh) return undefined;
     if (takesAny) return this.idle.shift();
     const { idle } = this;
@@ -186,7 +193,7 @@ export class Pool {
       const own = connection.lastClient === client;
       const score = own ? 4 : (connection.settings === settings ? 2 : 0) + (connection.resident ? 0 : 1);
       if (score <= bestScore || connection.profile.key !== profile.key) continue;
-      if (connection.link.failure || !connection.suits(settings)) continue;
+      if (connection.link.failure || !connection.suits(settings) || !this.epochs.mayLend(connection, isLogin)) continue;
       best = i;
       bestScore = score;
     }
@@ -200,6 +207,7 @@ export class Pool {
   }
 
   serve(): void {
+    if (this.lockedOut.size > 0) this.serveLockedOut();
     for (let first = this.waiters.first; first; first = this.waiters.first) {
       const free = this.pick(first.demand);
       if (free) this.dequeue(first).resolve(free);
@@ -211,9 +219,30 @@ export class Pool {
     this.share?.review(this.waiters.first?.since);
   }
 
+  private serveLockedOut(): void {
+    for (const waiter of this.lockedOut.all()) {
+      const free = this.pick(waiter.demand);
+      if (free) this.dequeue(waiter).resolve(free);
+      else if (!this.isLockedOut(waiter.demand)) this.waiters.join(this.dequeue(waiter));
+    }
+  }
+
+  private isLockedOut({ profile, settings, isLogin }: Demand): boolean {
+    if (isLogin || !this.epochs.isRefused(profile)) return false;
+    return this.connectionsOf(profile).some((each) => !each.retired && !each.link.failure && each.suits(settings));
+  }
+
+  private connectionsOf({ key }: Profile): ServerConnection[] {
+    return [...this.connections].filter(({ profile }) => profile.key === key);
+  }
+
+  private allWaiters(): Waiter[] {
+    return [...this.waiters.all(), ...this.lockedOut.all()];
+  }
+
   private reclaim(): void {
     for (const [connection, reclaim] of this.reserved) {
-      if (this.reclaiming >= this.waiters.size) break;
+      if (this.reclaiming >= this.waiting) break;
       this.reserved.delete(connection);
       this.reclaiming++;
       void reclaim().then(() => {
@@ -225,8 +254,7 @@ export class Pool {
 
   /** Under load from several profiles, strict order would replace a connection for every other statement. */
   private serveAnother(first: Waiter): boolean {
-    const { key } = first.demand.profile;
-    if (first.passed++ >= this.config.max || ![...this.connections].some((c) => c.profile.key === key)) return false;
+    if (first.passed++ >= this.config.max || this.connectionsOf(first.demand.profile).length === 0) return false;
     for (let waiter = first.behind; waiter; waiter = waiter.behind) {
       const free = this.pick(waiter.demand);
       if (!free) continue;
@@ -237,38 +265,60 @@ export class Pool {
   }
 
   private dequeue(waiter: Waiter): Waiter {
-    this.waiters.leave(waiter);
+    waiter.line?.leave(waiter);
     this.stats.waitSeconds += (performance.now() - waiter.since) / 1000;
     return waiter;
   }
 
   private openFor(waiter: Waiter, replaced?: ServerConnection): void {
     this.dequeue(waiter);
-    this.open(waiter.demand.profile, replaced).then(waiter.resolve, (error) => {
+    const { demand } = waiter;
+    this.open(demand, replaced).then(waiter.resolve, (error) => {
       const isFull = error instanceof SqlError && SERVER_FULL.includes(error.code);
-      const { key } = waiter.demand.profile;
-      if (!isFull || ![...this.connections].some((c) => c.profile.key === key)) return waiter.reject(error);
-      this.serverFullUntil = performance.now() + SERVER_FULL_PAUSE;
-      this.waiters.join(waiter);
+      if (isFull && this.connectionsOf(demand.profile).length > 0) {
+        this.serverFullUntil = performance.now() + SERVER_FULL_PAUSE;
+        this.waiters.join(waiter);
+      } else if (this.isLockedOut(demand)) {
+        this.lockedOut.join(waiter);
+        this.serve();
+      } else return waiter.reject(error);
       this.queueCheck ??= setInterval(() => this.checkQueue(), QUEUE_CHECK_INTERVAL);
     });
   }
 
-  private async open(profile: Profile, replaced?: ServerConnection): Promise<ServerConnection> {
+  private async open(
+    demand: Pick<Demand, 'profile' | 'isLogin'>,
+    replaced?: ServerConnection,
+  ): Promise<ServerConnection> {
     this.opening++;
     try {
       if (replaced) await this.close(replaced);
-      return this.admit(await this.connector.open(profile));
+      const epoch = this.epochs.current;
+      return this.admit(await this.connector.open(demand.profile, demand), epoch);
+    } catch (error) {
+      const isRefused = error instanceof SqlError && LOGIN_REFUSALS.has(error.code);
+      if (isRefused && this.connectionsOf(demand.profile).length > 0) this.epochs.noteLogin(demand.profile, 'refused');
+      throw error;
     } finally {
       this.opening--;
       queueMicrotask(() => this.serve());
     }
   }
 
-  private admit(connection: ServerConnection): ServerConnection {
+  /** The account can still log in, so its connections from before a change are of no more use. */
+  private retireOlder(fresh: ServerConnection): void {
+    this.epochs.noteLogin(fresh.profile, 'accepted');
+    for (const older of this.connectionsOf(fresh.profile)) {
+      if (this.epochs.isOutdated(older) || older.baseline.role !== fresh.baseline.role) this.retire(older);
+    }
+  }
+
+  private admit(connection: ServerConnection, loginEpoch: number): ServerConnection {
     this.stats.opened++;
+    connection.loginEpoch = loginEpoch;
+    if (!connection.isExpired) this.retireOlder(connection);
     this.connections.add(connection);
-    connection.retired = connection.role !== this.connector.role;
+    connection.retired = connection.role !== this.connector.role || connection.isExpired;
     void connection.link.closed.then(() => {
       this.claim(connection);
       for (const list of [this.connections, this.extras, this.reserved]) list.delete(connection);
@@ -292,15 +342,15 @@ export class Pool {
   private checkQueue(): void {
     this.serve();
     const now = performance.now();
-    for (const waiter of this.waiters.all()) {
+    for (const waiter of this.allWaiters()) {
       if (waiter.seeksExtra) continue;
       const expired = now - waiter.since >= this.config.wait;
       const isStuck = expired || now - Math.min(waiter.since, this.exhaustedSince ?? now) >= EXTRA_AFTER;
-      if (isStuck && waiter.demand.urgent && this.extraPlaces < EXTRA_CONNECTIONS)
+      if (isStuck && waiter.demand.urgent && waiter.line === this.waiters && this.extraPlaces < EXTRA_CONNECTIONS)
         void this.openExtraFor(waiter, expired);
       else if (expired) this.expire(waiter);
     }
-    if (this.waiters.size > 0) return;
+    if (this.waiting > 0) return;
     clearInterval(this.queueCheck);
     this.queueCheck = undefined;
   }
@@ -311,17 +361,17 @@ export class Pool {
     waiter.seeksExtra = true;
     const hasPlace = !quota || (await quota.claimExtra());
     waiter.seeksExtra = false;
-    if (waiter.isInLine && hasPlace) await this.lendExtra(this.dequeue(waiter));
-    else if (waiter.isInLine && isExpired) this.expire(waiter);
+    if (waiter.line && hasPlace) await this.lendExtra(this.dequeue(waiter));
+    else if (waiter.line && isExpired) this.expire(waiter);
     this.extraPlaces--;
     if (hasPlace) quota?.giveBackExtra();
   }
 
   /** Resolves when the connection has closed again. */
   private async lendExtra({ demand, resolve, reject }: Waiter): Promise<void> {
-    const connection = await this.connector.open(demand.profile).catch(reject);
+    const connection = await this.connector.open(demand.profile, demand).catch(reject);
     if (!connection) return;
-    this.extras.add(this.admit(connection));
+    this.extras.add(this.admit(connection, this.epochs.current));
     connection.retired = true;
     resolve(connection);
     await connection.link.closed;

@@ -2,6 +2,7 @@
 
 import { createHash } from 'node:crypto';
 import {
+  CLIENT_CAN_HANDLE_EXPIRED_PASSWORDS,
   CLIENT_FOUND_ROWS,
   CLIENT_IGNORE_SPACE,
   CLIENT_INTERACTIVE,
@@ -17,6 +18,7 @@ import type { LoginHeader } from '../protocol/handshake.js';
 
 /** The capabilities that shape a response or the meaning of a statement. */
 export const PROFILE_FLAGS =
+  CLIENT_CAN_HANDLE_EXPIRED_PASSWORDS |
   CLIENT_FOUND_ROWS |
   CLIENT_NO_SCHEMA |
   CLIENT_ODBC |
@@ -29,7 +31,7 @@ export const PROFILE_FLAGS =
 
 export interface Profile extends LoginHeader {
   readonly user: string;
-  /** Tried in order. */
+  /** More than one during a rotation. */
   readonly passwords: readonly string[];
   /** Equal for equal profiles. It covers the passwords, so that no connection is lent on a name alone. */
   readonly key: string;

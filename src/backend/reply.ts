@@ -2,14 +2,14 @@
 
 import type { ServerVersion } from '../dialect/version.js';
 import { copyOf } from '../protocol/bytes.js';
-import { HEADER_LENGTH } from '../protocol/constants.js';
+import { COM_STMT_EXECUTE, HEADER_LENGTH } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
 import { MessageReader } from '../protocol/framing.js';
 import type { OkPacket } from '../protocol/ok-packet.js';
 import { MalformedPacket, PayloadReader } from '../protocol/payload.js';
 import type { ResponseShape } from '../protocol/response-reader.js';
 import { type Report, readReports } from '../protocol/session-track.js';
-import type { Prepared } from '../protocol/statement-packets.js';
+import { binaryRowHeaderLength, type Prepared } from '../protocol/statement-packets.js';
 import type { Exchange, ServerLink } from './link.js';
 
 export type Row = readonly (Buffer | null)[];
@@ -33,6 +33,8 @@ export class Reply implements Exchange {
   constructor(
     readonly shape: ResponseShape,
     private readonly onEnd: (reply: Reply) => void,
+    /** It answers an execute. Such rows can be read only if all their values are strings, and none is NULL. */
+    private readonly isBinary = false,
   ) {}
 
   /** A value of the first row. Numbers and names come out right in every character set, wide ones too. */
@@ -44,7 +46,10 @@ export class Reply implements Exchange {
     const reader = this.rowReader;
     reader?.queue.push(copyOf(bytes, start, end));
     for (let message = reader?.next(); message; message = reader?.next()) {
-      const cells = new PayloadReader(message, HEADER_LENGTH);
+      const cells = new PayloadReader(
+        message,
+        HEADER_LENGTH + (this.isBinary ? binaryRowHeaderLength(this.columns.length) : 0),
+      );
       this.rows.push(this.columns.map(() => cells.cell()));
     }
   }
@@ -97,6 +102,7 @@ export function textOf(cell: Buffer | null | undefined): string | null {
 /** Rejects with the server's SqlError, or with ConnectionLost. */
 export function ask(link: ServerLink, message: Buffer, shape: ResponseShape = 'results'): Promise<Reply> {
   return new Promise((resolve, reject) => {
-    link.send(message, new Reply(shape, (reply) => (reply.failure ? reject(reply.failure) : resolve(reply))));
+    const onEnd = (reply: Reply): void => (reply.failure ? reject(reply.failure) : resolve(reply));
+    link.send(message, new Reply(shape, onEnd, message[HEADER_LENGTH] === COM_STMT_EXECUTE));
   });
 }

@@ -5,11 +5,14 @@
 
 import { LRUCache } from 'lru-cache';
 import { textOfLiteral } from './literals.js';
+import type { StartingValues } from './starting-values.js';
 
 export interface SettingsFields {
   readonly schema: string | undefined;
-  /** SQL literals by canonical name. A variable that is not listed has the server's default. */
+  /** SQL literals by canonical name. A variable that is not listed has its starting value. */
   readonly variables: ReadonlyMap<string, string>;
+  /** Those of the client's first connection to the primary. */
+  readonly starting: StartingValues;
   readonly multiStatements: boolean;
 }
 
@@ -34,15 +37,26 @@ function readAtPrepare(variables: ReadonlyMap<string, string>): [string, string]
   return [...variables].filter(([name]) => !READ_AT_EXECUTE.test(name));
 }
 
+/**
+ * SERIALIZABLE locks what it reads, which on a replica would hold up replication and no writer. READ UNCOMMITTED sees
+ * rows that only the primary has.
+ */
+export function suitsReplica(isolation: string | undefined): boolean {
+  return isolation !== 'SERIALIZABLE' && isolation !== 'READ-UNCOMMITTED';
+}
+
 const known = new LRUCache<string, Settings>({ maxSize: 4_000_000, sizeCalculation: (_, key) => key.length });
 
 export class Settings implements SettingsFields {
   readonly schema: string | undefined;
   readonly variables: ReadonlyMap<string, string>;
+  readonly starting: StartingValues;
   readonly multiStatements: boolean;
   readonly autocommit: boolean;
   readonly readOnly: boolean;
-  readonly isSerializable: boolean;
+  /** Whether its isolation level is one under which a replica may serve reads. */
+  readonly isolationSuitsReplica: boolean;
+  readonly usesSystemZone: boolean;
   /** With `sql_auto_is_null`, any `id IS NULL` reads the last insert id. */
   readonly readsInsertId: boolean;
   readonly ansiQuotes: boolean;
@@ -55,10 +69,12 @@ export class Settings implements SettingsFields {
   private constructor(fields: SettingsFields) {
     this.schema = fields.schema;
     this.variables = fields.variables;
+    this.starting = fields.starting;
     this.multiStatements = fields.multiStatements;
     this.autocommit = this.isOn('autocommit');
     this.readOnly = this.isOn('transaction_read_only');
-    this.isSerializable = this.text('transaction_isolation') === 'SERIALIZABLE';
+    this.isolationSuitsReplica = suitsReplica(this.text('transaction_isolation'));
+    this.usesSystemZone = this.text('time_zone') === 'SYSTEM';
     this.readsInsertId = this.isOn('sql_auto_is_null');
     const modes = this.text('sql_mode').split(',');
     this.ansiQuotes = modes.includes('ANSI_QUOTES');
@@ -76,12 +92,12 @@ export class Settings implements SettingsFields {
       transactionState: this.isOn('session_track_transaction_info'),
       characteristics: this.text('session_track_transaction_info') === 'CHARACTERISTICS',
     };
-    this.parsingKey = JSON.stringify([this.schema, ...readAtPrepare(this.variables).sort()]);
+    this.parsingKey = JSON.stringify([this.schema, this.starting.id, ...readAtPrepare(this.variables).sort()]);
   }
 
   static of(fields: SettingsFields): Settings {
     const assignments = [...fields.variables].map(([name, literal]) => `${name}=${literal}`).sort();
-    const key = `${fields.multiStatements}\0${fields.schema ?? ''}\0${assignments.join('\0')}`;
+    const key = `${fields.starting.id}\0${fields.multiStatements}\0${fields.schema ?? ''}\0${assignments.join('\0')}`;
     const settings = known.get(key) ?? new Settings(fields);
     known.set(key, settings);
     return settings;
@@ -92,7 +108,7 @@ export class Settings implements SettingsFields {
     const { schema, multiStatements } = { schema: this.schema, multiStatements: this.multiStatements, ...changes };
     if (!changes.variables && schema === this.schema && multiStatements === this.multiStatements) return this;
     const variables = changes.variables ? new Map([...this.variables, ...changes.variables]) : this.variables;
-    return Settings.of({ schema, multiStatements, variables });
+    return Settings.of({ schema, multiStatements, variables, starting: this.starting });
   }
 
   /** These settings, but reading SQL as `other` does. */
@@ -100,11 +116,16 @@ export class Settings implements SettingsFields {
     if (other.parsingKey === this.parsingKey) return this;
     const own = [...this.variables].filter(([name]) => READ_AT_EXECUTE.test(name));
     const variables = new Map([...own, ...readAtPrepare(other.variables)]);
-    return Settings.of({ schema: other.schema, variables, multiStatements: this.multiStatements });
+    return Settings.of({
+      schema: other.schema,
+      variables,
+      starting: other.starting,
+      multiStatements: this.multiStatements,
+    });
   }
 
   text(name: string): string {
-    return textOfLiteral(this.variables.get(name) ?? '');
+    return textOfLiteral(this.variables.get(name) ?? this.starting.literals.get(name) ?? '');
   }
 
   private isOn(name: string): boolean {

@@ -2,6 +2,7 @@
 // never with DEFAULT, which on MySQL turns foreign_key_checks and unique_checks off whatever their global value is.
 
 import { LRUCache } from 'lru-cache';
+import { mayDiffer } from '../dialect/server-variables.js';
 import { canonicalName, DERIVED_VARIABLES, isImmovable } from '../dialect/session-variables.js';
 import { isNumber, stringLiteral } from './literals.js';
 import { type Queryable, textOf } from './reply.js';
@@ -11,7 +12,9 @@ const known = new LRUCache<string, StartingValues>({ max: 64 });
 let lastId = 0;
 
 export class StartingValues {
+  static readonly UNKNOWN = new StartingValues(new Map());
   readonly id = ++lastId;
+  private readonly differencesByOther = new WeakMap<StartingValues, readonly string[]>();
 
   /** SQL literals by canonical name. Variables that are only global are among them: the listing does not tell which. */
   constructor(readonly literals: ReadonlyMap<string, string>) {}
@@ -26,6 +29,21 @@ export class StartingValues {
     const values = known.get(key) ?? new StartingValues(await literalsOf(connection, listed));
     known.set(key, values);
     return values;
+  }
+
+  /** The variables that a connection which started with `other` has to set, to be like one that started with these. */
+  differencesFrom(other: StartingValues): readonly string[] {
+    const cached = this.differencesByOther.get(other);
+    if (cached) return cached;
+    // Another server keeps its own tuning. On the same one, a client keeps all that it had before a SET GLOBAL.
+    const isSameServer = ['server_uuid', 'hostname', 'port'].every(
+      (name) => this.literals.get(name) === other.literals.get(name),
+    );
+    const names = [...this.literals].flatMap(([name, literal]) =>
+      (other.literals.get(name) ?? literal) !== literal && (isSameServer || !mayDiffer(name)) ? name : [],
+    );
+    this.differencesByOther.set(other, names);
+    return names;
   }
 }
 
@@ -42,7 +60,7 @@ async function literalsOf(
   const { rows } = await connection.query(`SELECT ${unclear.map((name) => `CAST(@@${name} AS BINARY)`)} LIMIT 1`);
   for (const [i, name] of unclear.entries()) {
     const bytes = rows[0]?.[i];
-    literals.set(name, bytes ? stringLiteral(bytes.toString()) : 'NULL');
+    literals.set(canonicalName(name), bytes ? stringLiteral(bytes.toString()) : 'NULL');
   }
   return literals;
 }

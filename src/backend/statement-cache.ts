@@ -111,7 +111,7 @@ export class StatementCache {
     this.unclosed = [];
   }
 
-  close({ id }: ServerStatement): void {
+  close({ id }: Pick<ServerStatement, 'id'>): void {
     this.unclosed.push(id);
     this.sendCloses();
   }

@@ -89,6 +89,7 @@ function buildUser(user: Settings['users'][number], files: Attachments): UserCon
     backend: new Map(backend.map(([source, account]) => [source, buildAccount(account.user, account, files)])),
     allow: user.allow,
     maxConnections: user.max_connections,
+    sharing: user.sharing,
   };
 }
 

@@ -88,6 +88,7 @@ export interface UserConfig {
   /** Networks in CIDR form; undefined allows all. */
   readonly allow: readonly string[] | undefined;
   readonly maxConnections: number | undefined;
+  readonly sharing: boolean;
 }
 
 export interface SourceConfig {

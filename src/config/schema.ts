@@ -101,6 +101,7 @@ const user = z.strictObject({
   source: text.optional().describe("This user's default source."),
   allow: oneOrMore(network).optional().describe('Networks that this user may log in from. Unset, all may.'),
   max_connections: count(1).optional().describe("This user's connections at one time."),
+  sharing: z.boolean().default(true).describe('With `false`, each client keeps one primary connection of its own.'),
   backend: z.record(z.string(), backendAccount).prefault({}).describe("Other accounts to use, by the source's name."),
 });
 

@@ -51,13 +51,20 @@ export interface Channel {
 }
 
 /** Needs no grant. */
-export function settingsQuery({ flavor }: ServerVersion): string {
+export function settingsQuery(version: ServerVersion): string {
   const variables =
-    flavor === 'mariadb'
-      ? ['hostname', 'port', 'gtid_binlog_pos', 'gtid_slave_pos', 'gtid_binlog_state']
+    version.flavor === 'mariadb'
+      ? ['gtid_binlog_pos', 'gtid_slave_pos', 'gtid_binlog_state']
       : ['server_uuid', 'innodb_read_only', 'gtid_mode', 'gtid_executed'];
   const columns = ['server_id', 'read_only', 'log_bin', ...variables].map((name) => `@@global.${name} AS ${name}`);
-  return `SELECT ${columns.join(', ')} LIMIT 1`;
+  return `SELECT ${columns.join(', ')}, ${serverIdentitySql(version)} AS identity LIMIT 1`;
+}
+
+/** SQL for a text that differs between any two running servers. */
+export function serverIdentitySql({ flavor }: ServerVersion): string {
+  return flavor === 'mysql'
+    ? '@@global.server_uuid'
+    : "CONCAT(@@global.server_id, '@', @@global.hostname, ':', @@global.port)";
 }
 
 export function binaryLogQuery({ flavor, number }: ServerVersion): GuardedQuery {
@@ -91,7 +98,7 @@ export function readSettings({ flavor }: ServerVersion, row: Row): Settings {
   return {
     serverId: Number(row.server_id),
     uuid: row.server_uuid ?? undefined,
-    identity: row.server_uuid ?? `${row.server_id}@${row.hostname}:${row.port}`,
+    identity: row.identity ?? '',
     readOnly: isOn(row.read_only) || isOn(row.innodb_read_only),
     loggedGtids: isOn(row.log_bin) ? logged : undefined,
     // Not gtid_current_pos: a local write on the replica moves that past transactions that it has yet to apply.
@@ -134,14 +141,24 @@ function isOn(value: string | null | undefined): boolean {
   return value != null && value !== '0' && value !== 'OFF';
 }
 
-const SYSTEM_OBJECT = /^(?:mysql|sys|information_schema|performance_schema)(?:\.|$)/;
+/** A replica that ignores one of these would keep rights that were revoked, or old routines and time zones. */
+const TABLES_THAT_READS_NEED = `user db global_priv global_grants tables_priv columns_priv procs_priv proxies_priv
+  roles_mapping role_edges default_roles proc func time_zone time_zone_name time_zone_transition time_zone_transition_type`
+  .split(/\s+/)
+  .map((table) => `mysql.${table}`);
 
-/** Leaving out system schemas, as managed services do, is harmless: those are read on the primary. */
+/** Managed services leave out tables of their own in `mysql`. That is harmless: they are read on the primary. */
+function isHarmlessToIgnore(item: string): boolean {
+  if (/^(sys|information_schema|performance_schema)(\.|$)/.test(item)) return true;
+  if (!/^mysql\.[\w%\\]+$/.test(item)) return false;
+  const wildcards: Readonly<Record<string, string>> = { '%': '.*', _: '.' };
+  const pattern = new RegExp(`^${item.replace(/\\.?|[%_]/g, (part) => wildcards[part] ?? part.slice(1))}$`);
+  return !TABLES_THAT_READS_NEED.some((table) => pattern.test(table));
+}
+
 function filtersIn(row: Row, prefix: string): string[] {
   return Object.entries(row)
     .filter(([name, value]) => name.startsWith(prefix) && value)
-    .filter(
-      ([name, value]) => !(name.includes('Ignore') && value?.split(',').every((item) => SYSTEM_OBJECT.test(item))),
-    )
+    .filter(([name, value]) => !(name.includes('Ignore') && value?.split(',').every(isHarmlessToIgnore)))
     .map(([name]) => name);
 }

@@ -38,27 +38,13 @@ export function sessionVariable(name: string, { flavor, number }: ServerVersion)
 /** Setting the first changes the second without a report. */
 export const SIDE_EFFECTS: ReadonlyMap<string, string> = new Map([['max_join_size', 'sql_big_selects']]);
 
-/** Variables that shape results. A client takes them from the primary at login, and has them on every server. */
-export const SHAPING_VARIABLES: readonly string[] = [
-  'autocommit',
-  'character_set_client',
-  'character_set_results',
-  'collation_connection',
-  'collation_server',
-  'default_week_format',
-  'div_precision_increment',
-  'group_concat_max_len',
-  'lc_messages',
-  'lc_time_names',
-  'max_sort_length',
-  'sql_auto_is_null',
-  'sql_mode',
-  'sql_safe_updates',
-  'sql_select_limit',
-  'time_zone',
-  'transaction_isolation',
-  'transaction_read_only',
-];
+/** Variables that a login, a change of user or a reset may leave unlike their global values, or that Sluice acts on. */
+export function loginVariables({ flavor }: ServerVersion): string[] {
+  const charsets = ['character_set_client', 'character_set_results', 'collation_connection'];
+  const transactions = ['autocommit', 'transaction_isolation', 'transaction_read_only'];
+  const others = ['sql_auto_is_null', 'sql_mode', 'sql_select_limit', 'time_zone'];
+  return [...charsets, ...transactions, ...others, ...(flavor === 'mariadb' ? ['max_statement_time'] : [])];
+}
 
 /** The longest that servers on Windows allow: 24 days. */
 const LONGEST_WAIT_TIMEOUT = '2147483';
@@ -156,4 +142,14 @@ export function listUserVariablesSql({ flavor }: ServerVersion): string | undefi
 /** Frees the session's named locks and counts them. MariaDB has it from 10.5.2. */
 export function releaseAllLocksSql({ flavor, number }: ServerVersion): string | undefined {
   return flavor === 'mariadb' && number < 100502 ? undefined : 'SELECT RELEASE_ALL_LOCKS() LIMIT 1';
+}
+
+/** Counts the times that a session has chosen a resource group, which outlasts a change of user. */
+export function resourceGroupChangesSql({ flavor, number }: ServerVersion): string | undefined {
+  return flavor === 'mysql' && number >= 80000 ? "SHOW SESSION STATUS LIKE 'Com_set_resource_group'" : undefined;
+}
+
+/** Counts a session's CREATE TABLE statements, for a server that does not flag CREATE TEMPORARY TABLE … SELECT. */
+export function tablesCreatedSql({ flavor }: ServerVersion): string | undefined {
+  return flavor === 'mysql' ? "SHOW SESSION STATUS LIKE 'Com_create_table'" : undefined;
 }

@@ -16,10 +16,19 @@ export function columnTypeOf(definition: Buffer): ColumnType {
   return { type: reader.uint8(), flags: reader.uint16() };
 }
 
-/** Passes the column's name and original name through `rename`, as bytes one to a character. */
-export function renameColumn(definition: Buffer, rename: (name: string) => string): Buffer {
+export function columnNameOf(definition: Buffer): string {
+  return readerAtName(definition).lengthEncodedText().replaceAll('\0', '');
+}
+
+function readerAtName(definition: Buffer): PayloadReader {
   const reader = new PayloadReader(definition);
   for (let field = 0; field < 4; field++) reader.lengthEncodedBytes(); // Catalog, schema, table and original table.
+  return reader;
+}
+
+/** Passes the column's name and original name through `rename`, as bytes one to a character. */
+export function renameColumn(definition: Buffer, rename: (name: string) => string): Buffer {
+  const reader = readerAtName(definition);
   const renamed = new PayloadWriter().bytes(definition.subarray(0, reader.position));
   for (let field = 0; field < 2; field++) {
     renamed.lengthEncodedBytes(Buffer.from(rename(reader.lengthEncodedText()), 'latin1'));

@@ -56,6 +56,7 @@ export const CLIENT_MULTI_RESULTS = 1 << 17;
 export const CLIENT_PS_MULTI_RESULTS = 1 << 18;
 export const CLIENT_PLUGIN_AUTH = 1 << 19;
 export const CLIENT_PLUGIN_AUTH_LENENC_CLIENT_DATA = 1 << 21;
+export const CLIENT_CAN_HANDLE_EXPIRED_PASSWORDS = 1 << 22;
 export const CLIENT_SESSION_TRACK = 1 << 23;
 export const CLIENT_DEPRECATE_EOF = 1 << 24;
 

@@ -32,6 +32,8 @@ export interface ResponseListener {
   packets(bytes: Buffer, start: number, end: number): void;
   /** If present, it is given each column definition in place of `packets`. */
   column?: ((payload: Buffer) => void) | undefined;
+  /** If present, it is given each row in place of `packets`. Such rows have to fit one packet. */
+  row?: ((payload: Buffer) => void) | undefined;
   /** Where a server without CLIENT_DEPRECATE_EOF would send an EOF. `rowsFollow` is false in a prepare's response. */
   definitionsEnd(rowsFollow: boolean): void;
   /** The first row of a result set is about to be passed on. */
@@ -96,7 +98,7 @@ export class ResponseReader {
         const first = length > 0 ? bytes[payload] : undefined;
         const isRow =
           this.state === 'rows' && first !== ERR_HEADER && (first !== EOF_HEADER || length === MAX_PAYLOAD_LENGTH);
-        if (isRow) {
+        if (isRow && !listener.row) {
           if (this.rows++ === 0) listener.rowsStart();
         } else {
           if (next > end) break;
@@ -158,6 +160,9 @@ export class ResponseReader {
     } else if (this.state === 'columns' || this.state === 'definitions') {
       to.column?.(bytes.subarray(start, end));
       if (--this.definitionsLeft === 0) this.endDefinitions(to);
+    } else if (this.state === 'rows' && first !== EOF_HEADER) {
+      if (this.rows++ === 0) to.rowsStart();
+      to.row?.(bytes.subarray(start, end));
     } else if (this.state === 'prepared') {
       if (first !== OK_HEADER) throw new MalformedPacket('a prepare was answered with neither OK nor an error');
       const prepared = readPrepared(bytes.subarray(start, end));

@@ -65,6 +65,11 @@ export function longDataOf(message: Buffer): { parameter: number; data: Buffer }
   return { parameter: reader.uint16(), data: reader.rest() };
 }
 
+/** A row of an execute's result starts with a zero byte and a bitmap of NULLs, whose first two bits are unused. */
+export function binaryRowHeaderLength(columns: number): number {
+  return 1 + ((columns + 9) >> 3);
+}
+
 const isBulk = (execute: Buffer): boolean => execute[HEADER_LENGTH] === COM_STMT_BULK_EXECUTE;
 
 export function asksForCursor(execute: Buffer): boolean {

@@ -51,6 +51,7 @@ const PRIMARY_REASONS = [
   'no_replica',
   'stale_replica',
   'hidden_write',
+  'table_lock',
 ] as const;
 
 export type Decision =
@@ -96,7 +97,7 @@ const BY_TRAIT: readonly (readonly [number, Decision])[] = [
   [Trait.USER_VARIABLE, PRIMARY.user_variable],
   [Trait.INTO | Trait.SEQUENCE, PRIMARY.write],
   [Trait.ROUTINE, PRIMARY.routine],
-  [Trait.NAMED_LOCK | Trait.PRIMARY_FUNCTION | Trait.SETS_INSERT_ID, PRIMARY.function],
+  [Trait.NAMED_LOCK | Trait.PRIMARY_FUNCTION | Trait.SETS_INSERT_ID | Trait.NAMED_ZONE, PRIMARY.function],
   [Trait.SYSTEM_SCHEMA, PRIMARY.system_schema],
   [Trait.SYSTEM_VARIABLE, PRIMARY.system_variable],
   [Trait.SESSION_VALUE, PRIMARY.diagnostics],
@@ -104,7 +105,7 @@ const BY_TRAIT: readonly (readonly [number, Decision])[] = [
 const NOT_A_READ = BY_TRAIT.reduce((all, [traits]) => all | traits, 0);
 
 /** Doubts that a hint, a setting or a rule may overrule: should the statement write after all, the replica refuses. */
-const DOUBTS = Trait.ROUTINE | Trait.SYSTEM_SCHEMA | Trait.SYSTEM_VARIABLE | Trait.SESSION_VALUE;
+const DOUBTS = Trait.ROUTINE | Trait.SYSTEM_SCHEMA | Trait.SYSTEM_VARIABLE | Trait.SESSION_VALUE | Trait.NAMED_ZONE;
 
 /** Where a statement belongs by its text alone. */
 export function classify(facts: Facts): Decision {

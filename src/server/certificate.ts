@@ -44,8 +44,9 @@ function ownKeyPair(): Promise<KeyPair> {
 async function generateKeyPair(): Promise<KeyPair> {
   const { generate } = await import('selfsigned');
   const { cert, private: key } = await generate([{ name: 'commonName', value: 'Sluice self-signed certificate' }], {
-    keyType: 'ec',
-    curve: 'P-256',
+    // Some clients of TLS 1.2 offer only ciphers that need an RSA key.
+    keyType: 'rsa',
+    keySize: 2048,
     algorithm: 'sha256',
     // A client's clock may be behind.
     notBeforeDate: new Date(Date.now() - DAY),

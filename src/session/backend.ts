@@ -2,6 +2,7 @@
 
 import type { Role } from '../backend/connection.js';
 import { Connector } from '../backend/connector.js';
+import type { LoginTurns } from '../backend/password-turns.js';
 import { Pool } from '../backend/pool.js';
 import type { Profile } from '../backend/profile.js';
 import type { Quota } from '../backend/share.js';
@@ -12,6 +13,7 @@ import { commandMessage } from '../protocol/framing.js';
 import type { Candidate } from '../routing/balance.js';
 import { ServerTraffic } from '../telemetry/traffic.js';
 import type { Server } from '../topology/server.js';
+import { type ServerChange, ServerChanges } from './server-changes.js';
 
 /** How long a replica that refused an account is spared its reads. */
 const REFUSAL_MEMORY = 2000;
@@ -20,6 +22,7 @@ export class Backend implements Candidate {
   readonly pool: Pool;
   readonly upkeep: Upkeep;
   readonly traffic = new ServerTraffic();
+  readonly changes: ServerChanges;
   due = 0;
   private generation: number;
   private downSince: number | undefined;
@@ -29,8 +32,11 @@ export class Backend implements Candidate {
     readonly server: Server,
     config: SourceConfig,
     quota: Quota | undefined,
+    turns: LoginTurns,
+    onMoved: () => Promise<void>,
   ) {
-    this.pool = new Pool(server.name, new Connector(server.address, config), quota);
+    this.pool = new Pool(server.name, new Connector(server, config, turns, onMoved), quota);
+    this.changes = new ServerChanges(server);
     this.upkeep = new Upkeep(this.pool);
     this.generation = server.generation;
   }
@@ -64,6 +70,16 @@ export class Backend implements Candidate {
     if (now - (this.downSince ?? now) > failoverWait) this.pool.abort(`${this.server.name} is down`);
     this.upkeep.spareProfile = spareProfile;
     this.upkeep.run(now);
+  }
+
+  /** From now on, statements run on connections that have logged in since the change. */
+  renewConnections(change: ServerChange): void {
+    const { pool, role } = this;
+    // Only the primary is asked for its schema's character set.
+    if (change === 'possibly_accounts' || (change === 'schemas' && role === 'replica'))
+      return pool.epochs.outdateForLogins();
+    pool.epochs.outdateAll();
+    if (role === 'replica') pool.retireAll();
   }
 
   refuses({ key }: Profile): boolean {

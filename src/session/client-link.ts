@@ -61,6 +61,20 @@ export class ClientLink {
     return this.isTls || this.address === undefined;
   }
 
+  /** The status variables that describe a link, with the values that a server would give for this one. */
+  get status(): ReadonlyMap<string, string> {
+    const tls = this.socket instanceof TLSSocket ? this.socket : undefined;
+    const cipher = tls?.getCipher().name ?? '';
+    return new Map([
+      ['Ssl_cipher', cipher],
+      ['Ssl_cipher_list', cipher],
+      ['Ssl_version', tls?.getProtocol() ?? ''],
+      ['Compression', this.compression ? 'ON' : 'OFF'],
+      ['Compression_algorithm', this.compression ? 'zlib' : ''],
+      ['Compression_level', this.compression ? '6' : '0'],
+    ]);
+  }
+
   get backlog(): number {
     return this.messages.queue.length + (this.compression?.queue.length ?? 0);
   }

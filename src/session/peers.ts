@@ -1,13 +1,17 @@
 // What a worker needs of the other workers, so that several behave as one. A lone process has no peers.
 
+import type { LoginTurns } from '../backend/password-turns.js';
 import type { Quota } from '../backend/share.js';
 import type { RemoteChecks } from '../topology/news.js';
 import type { KillOrder } from './commands/kill.js';
+import type { LockHolder } from './request/identity.js';
+import type { ServerChange } from './server-changes.js';
 
 export interface Peers {
   /** This worker's place among `count`. */
   readonly index: number;
   readonly count: number;
+  readonly loginTurns: LoginTurns;
   checksOf(source: string): RemoteChecks;
   quotaOf(source: string, server: string): Quota;
   /** Done before the write's OK is sent. An undefined GTID stands for a write at an unknown position. */
@@ -20,5 +24,10 @@ export interface Peers {
   clientsElsewhereOf(user: string): Promise<number>;
   /** Has the worker that serves the client carry out the order. */
   kill(order: KillOrder): Promise<void>;
-  retireConnections(source: string): Promise<void>;
+  /** Resolves when all the others have heard of the change. */
+  announceChange(source: string, change: ServerChange): Promise<void>;
+  announceWriteLock(source: string, isHeld: boolean): void;
+  /** As of the last `hearWrites`. */
+  hasWriteLockElsewhere(source: string): boolean;
+  namedLockHoldersElsewhere(source: string): Promise<LockHolder[]>;
 }

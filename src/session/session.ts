@@ -3,7 +3,7 @@
 import type { Socket } from 'node:net';
 import { announcesWaitTimeout } from '../dialect/session-variables.js';
 import type { Plugin } from '../protocol/auth-plugins.js';
-import { CLIENT_DEPRECATE_EOF, EOF_HEADER } from '../protocol/constants.js';
+import { CLIENT_DEPRECATE_EOF, EOF_HEADER, SERVER_MORE_RESULTS_EXISTS } from '../protocol/constants.js';
 import {
   ER_CLIENT_INTERACTION_TIMEOUT,
   ER_MALFORMED_PACKET,
@@ -26,6 +26,11 @@ import type { ClientState } from './state/client-state.js';
 /** `busy` covers the login too. A session that is closed while busy lets go of its state when the command ends. */
 type Phase = 'idle' | 'busy' | 'closing' | 'closed';
 
+/** The server's own words, which drivers and frameworks look for. */
+const INACTIVITY =
+  'The client was disconnected by the server because of inactivity. ' +
+  'See wait_timeout and interactive_timeout for configuring this behavior.';
+
 export class Session implements ClientListener {
   readonly id: number;
   readonly link: ClientLink;
@@ -38,6 +43,8 @@ export class Session implements ClientListener {
   request: Request | undefined;
   /** Takes the client's input in place of the command loop, while it sends a local file. */
   upload: (() => void) | undefined;
+  /** Runs the rest of a batch that is sent in parts. An error drops it. */
+  remainder: (() => void) | undefined;
   /** Something that the client relies on is gone. This is its next answer, and its last. */
   doom: SqlError | undefined;
   private phase: Phase = 'busy';
@@ -67,10 +74,15 @@ export class Session implements ClientListener {
     return this.phase === 'busy';
   }
 
+  /** The status flag that tells the client to read on. */
+  get moreResults(): number {
+    return this.remainder ? SERVER_MORE_RESULTS_EXISTS : 0;
+  }
+
   /** Ends the command with an OK of Sluice's own. */
   ok(): void {
     this.state?.leftovers.noteLocalOk();
-    this.link.send(encodeOk({ status: this.state?.status ?? 0 }));
+    this.link.send(encodeOk({ status: (this.state?.status ?? 0) | this.moreResults }));
     this.finish();
   }
 
@@ -84,6 +96,7 @@ export class Session implements ClientListener {
   /** Ends the command with an error that did not come by relay. Anything unforeseen ends the connection too. */
   fail(cause: unknown, { fatal = false, silent = false } = {}): void {
     const error = this.explain(cause);
+    this.remainder = undefined;
     if (error && !silent) {
       this.state?.leftovers.noteLocalError(error);
       this.services.traffic.errors.add(error.code);
@@ -98,6 +111,7 @@ export class Session implements ClientListener {
     this.request = undefined;
     if (this.phase === 'closing') return this.letGo();
     if (this.phase === 'closed') return;
+    if (this.remainder) return this.remainder();
     this.phase = 'idle';
     this.idleSince = this.services.clients.ticks;
     if (this.doom) void this.state?.holdings.dismissAll();
@@ -140,8 +154,7 @@ export class Session implements ClientListener {
     const limit = services.config.limits.idleInTransaction;
     if (idle >= state.waitTimeout) {
       if (announcesWaitTimeout(state.current.syntax.server)) {
-        const message = 'the client was disconnected because it was idle for longer than its wait_timeout';
-        this.link.announce(sluiceError(message, ER_CLIENT_INTERACTION_TIMEOUT).encode());
+        this.link.announce(new SqlError(ER_CLIENT_INTERACTION_TIMEOUT, 'HY000', Buffer.from(INACTIVITY)).encode());
       }
       this.close();
     } else if (services.clients.draining && (!inTransaction || this.doom)) {

@@ -1,5 +1,6 @@
 // A named source: its topology, and a backend for each of its servers.
 
+import { type LoginTurns, PasswordTurns } from '../backend/password-turns.js';
 import { type Profile, profileOf } from '../backend/profile.js';
 import type { SourceConfig } from '../config/config.js';
 import { CLIENT_MULTI_RESULTS, UTF8MB4_GENERAL_CI } from '../protocol/constants.js';
@@ -11,10 +12,12 @@ import type { Server } from '../topology/server.js';
 import { Topology } from '../topology/topology.js';
 import { Backend } from './backend.js';
 import type { Peers } from './peers.js';
+import type { ServerChange } from './server-changes.js';
 
 export interface ReplicaWish {
   readonly profile: Profile;
   readonly tag: string | undefined;
+  readonly usesSystemZone: boolean;
   /** The replica must have this mark, or be able to reach it by waiting. */
   readonly mark: number;
   readonly mayWait: boolean;
@@ -36,6 +39,11 @@ export class Source {
   writesPaused = false;
   /** The names of servers that an operator has taken out of rotation. */
   readonly drained = new Set<string>();
+  /** The mark of the last change to accounts. No read uses a replica, or a connection to one, from before it. */
+  accountsMark = 0;
+  /** This worker's connections that hold a write lock on a table, or are asking for one. */
+  private readonly writeLockers = new Set<object>();
+  private readonly turns: LoginTurns;
   private lastPrimary: Backend | undefined;
   /** Servers that are no longer listed, until their transactions have ended. */
   private readonly unlisted = new Set<Backend>();
@@ -48,12 +56,14 @@ export class Source {
     private readonly peers: Peers | undefined,
   ) {
     this.name = config.name;
+    this.turns = peers?.loginTurns ?? new PasswordTurns();
     this.topology = new Topology(config, log, () => this.follow(), { remote: peers?.checksOf(config.name) });
   }
 
   async start(): Promise<void> {
     await this.topology.start();
     this.follow();
+    this.followChanges(performance.now());
   }
 
   async reconfigure(config: SourceConfig): Promise<void> {
@@ -130,7 +140,27 @@ export class Source {
     for (const { pool } of this.backends.values()) pool.retireAll();
   }
 
+  /** For a change that a client of this Sluice has made on the primary, and that has been recorded as a write. */
+  noteChange(change: ServerChange): void {
+    if (change === 'accounts') this.accountsMark = this.written;
+    for (const backend of this.backends.values()) backend.renewConnections(change);
+  }
+
+  /** Any table may be behind a view, so one write lock keeps all reads on the primary. Current as of `written`. */
+  get hasWriteLock(): boolean {
+    return this.writeLockers.size > 0 || (this.peers?.hasWriteLockElsewhere(this.name) ?? false);
+  }
+
+  noteWriteLock(holder: object, isHeld: boolean): void {
+    const { writeLockers } = this;
+    if (isHeld === writeLockers.has(holder)) return;
+    if (isHeld) writeLockers.add(holder);
+    else writeLockers.delete(holder);
+    this.peers?.announceWriteLock(this.name, writeLockers.size > 0);
+  }
+
   maintain(now: number): void {
+    this.followChanges(now);
     for (const backend of this.everyBackend()) {
       const serves = backend === this.primary || this.replicas.includes(backend);
       // A spare connection may have been opening when the drain began.
@@ -165,7 +195,7 @@ export class Source {
   }
 
   /** Prefers replicas that are known to have the mark. */
-  findReplica({ profile, tag, mark, mayWait, avoided }: ReplicaWish): Backend | undefined {
+  findReplica({ profile, tag, usesSystemZone, mark, mayWait, avoided }: ReplicaWish): Backend | undefined {
     let best: Backend | undefined;
     let bestIsFresh = false;
     for (const backend of this.replicas) {
@@ -173,7 +203,7 @@ export class Source {
       const isFresh = server.applied >= mark;
       if (!isFresh && (bestIsFresh || !mayWait || this.topology.freshness.isStuck(server))) continue;
       if ((tag !== undefined && !server.tags.includes(tag)) || avoided.includes(backend)) continue;
-      if (backend.refuses(profile)) continue;
+      if (backend.refuses(profile) || (usesSystemZone && server.hasOtherSystemZone)) continue;
       if (best && isFresh === bestIsFresh && !this.balancer.prefers(backend, best)) continue;
       best = backend;
       bestIsFresh = isFresh;
@@ -183,6 +213,16 @@ export class Source {
 
   charge(replica: Backend): void {
     this.balancer.charge(replica);
+  }
+
+  /** Acts on what was changed directly on the servers. */
+  private followChanges(now: number): void {
+    for (const backend of this.backends.values()) {
+      for (const change of backend.changes.take(now)) {
+        backend.renewConnections(change);
+        if (change === 'accounts' && backend.role === 'primary') this.accountsMark = this.hearWrite(undefined);
+      }
+    }
   }
 
   private everyBackend(): Backend[] {
@@ -198,8 +238,10 @@ export class Source {
       backend.pool.retireAll();
     }
     for (const server of servers) {
-      if (!this.backends.has(server))
-        this.backends.set(server, new Backend(server, this.config, this.peers?.quotaOf(this.name, server.name)));
+      if (this.backends.has(server)) continue;
+      const quota = this.peers?.quotaOf(this.name, server.name);
+      const onMoved = (): Promise<void> => this.topology.recheck(server, { reconnect: true });
+      this.backends.set(server, new Backend(server, this.config, quota, this.turns, onMoved));
     }
     this.primary = primary && this.backends.get(primary);
     this.lastPrimary = this.primary ?? this.lastPrimary;

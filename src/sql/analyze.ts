@@ -31,15 +31,20 @@ export function readFacts(reading: Reading): Facts {
 
   const batch = new Batch(reading);
   const statements: Statement[] = [];
+  const boundaries: number[] = [];
   for (;;) {
     noteFlaw(reading);
     const { traits, effects = NONE } = reading;
+    const { end } = lexer;
     const more = batch.advance();
     // A comment that never closes may follow the last semicolon.
     statements.push({ kind, traits: !more && lexer.flaw ? traits | Trait.UNPARSED : traits, effects });
-    if (!more) return factsOf(statements as [Statement, ...Statement[]], lexer.hints ?? NONE, lexer.shape);
+    if (!more) break;
+    boundaries.push(end);
     kind = readStatement(reading);
   }
+  const facts = factsOf(statements as [Statement, ...Statement[]], lexer.hints ?? NONE, lexer.shape);
+  return boundaries.length > 0 ? { ...facts, boundaries } : facts;
 }
 
 function factsOf(statements: Facts['statements'], hints: readonly string[], shape: number | undefined): Facts {

@@ -93,6 +93,15 @@ function readBuiltIn(reading: Reading, behavior: Behavior, start: number, leads:
     case 'inspect_lock':
       reading.traits |= Trait.NAMED_LOCK;
       break;
+    case 'lock_owner': {
+      const argument: OpenArgument = { type: 'expression', start: lexer.start, end: lexer.end };
+      const name = lexer.peek() === ')' ? operandOf(lexer) : argument;
+      reading.add({ type: 'lock_owner', start, name, argument }, Trait.NAMED_LOCK);
+      return argument;
+    }
+    case 'convert_zone':
+      if (!takesOffsets(lexer.fork())) reading.traits |= Trait.NAMED_ZONE;
+      break;
     case 'get_lock': {
       const open: OpenArgument | undefined =
         lexer.peek() === ',' ? undefined : { type: 'expression', start: lexer.start, end: lexer.end };
@@ -125,6 +134,21 @@ function takesTwo(scout: Lexer): boolean {
     if (scout.is(',') && depth === 1) commas++;
     if (scout.is('(')) depth++;
     if (scout.is(')') && --depth === 0) return commas === 1;
+  }
+  return false;
+}
+
+/** Whether both zones of a CONVERT_TZ() are seen to be literal offsets. Its search is bounded too. */
+function takesOffsets(scout: Lexer): boolean {
+  const acceptOffset = (): boolean => {
+    const isOffset = scout.accept(',') && scout.is('string') && /^[+-]\d+:\d+$/.test(nameOf(scout));
+    scout.next();
+    return isOffset;
+  };
+  for (let depth = 0, budget = 64; budget > 0 && depth >= 0; budget--, scout.next()) {
+    if (scout.is(',') && depth === 0) return acceptOffset() && acceptOffset() && scout.is(')');
+    if (scout.is('(')) depth++;
+    if (scout.is(')')) depth--;
   }
   return false;
 }

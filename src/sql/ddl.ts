@@ -8,6 +8,7 @@ import { Walk } from './query.js';
 import type { Reading } from './reading.js';
 import { readDeallocate } from './session-statements.js';
 import { type Token, tokens } from './tokens.js';
+import { accountName } from './values.js';
 
 const TABLES = tokens('TABLE', 'TABLES', 'SEQUENCE');
 const SCHEMAS = tokens('DATABASE', 'SCHEMA');
@@ -44,15 +45,18 @@ export function readCreate(reading: Reading, readStatement: StatementReader): St
   const { object, temporary, replaces } = readObjectType(reading);
   if (TABLES.has(object)) {
     const table = reading.namedTable();
+    reading.traits |= Trait.CREATES_TABLE;
     if (table && temporary) reading.add({ type: 'create_temporary', table });
     readTableDefinition(reading);
   } else readOtherObject(reading, object, readStatement);
-  if (replaces && SCHEMAS.has(object)) reading.note('dropsSchema');
+  if (replaces && SCHEMAS.has(object)) dropSchema(reading);
   return 'create';
 }
 
 export function readAlter(reading: Reading, readStatement: StatementReader): StatementKind {
   const { object } = readObjectType(reading);
+  if (object === 'USER') reading.add({ type: 'alter_account', user: accountName(reading.lexer) });
+  if (SCHEMAS.has(object)) reading.add({ type: 'alter_schema' });
   if (TABLES.has(object)) readAlterations(reading, reading.namedTable());
   else if (object === 'PROCEDURE' || object === 'FUNCTION') reading.objectName();
   else readOtherObject(reading, object, readStatement);
@@ -70,8 +74,13 @@ export function readDrop(reading: Reading): StatementKind {
     } while (lexer.accept(','));
   } else if (PROGRAMS.has(object)) reading.objectName();
   else readSimpleObject(reading, object);
-  if (SCHEMAS.has(object)) reading.note('dropsSchema');
+  if (SCHEMAS.has(object)) dropSchema(reading);
   return 'drop';
+}
+
+function dropSchema(reading: Reading): void {
+  reading.note('dropsSchema');
+  reading.add({ type: 'alter_schema' });
 }
 
 function readOtherObject(reading: Reading, object: Token, readStatement: StatementReader): void {

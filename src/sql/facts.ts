@@ -21,6 +21,8 @@ export interface Facts {
   readonly hints: readonly string[];
   /** A 32-bit hash that stands for the digest: it is the same for texts that differ only in their literals. */
   readonly shape?: number;
+  /** For a batch: the offset after the semicolon that ends each statement but the last. */
+  readonly boundaries?: readonly number[];
 }
 
 export interface Statement {
@@ -70,6 +72,16 @@ export const Trait = {
   CHANGES_LOGINS: 1 << 20,
   /** MariaDB's SET STATEMENT … FOR; the kind is that of the inner statement. */
   SET_STATEMENT: 1 << 21,
+  /** COMMIT or ROLLBACK with RELEASE, after which the server closes the connection. */
+  RELEASE: 1 << 22,
+  NO_RELEASE: 1 << 23,
+  /** CONVERT_TZ() with a zone that is no literal offset, and that each server looks up for itself. */
+  NAMED_ZONE: 1 << 24,
+  /** SHOW STATUS. */
+  LISTS_STATUS: 1 << 25,
+  /** LOCK TABLES with a WRITE lock. */
+  WRITE_LOCK: 1 << 26,
+  CREATES_TABLE: 1 << 27,
 } as const;
 
 export interface Span {
@@ -101,6 +113,12 @@ export type Effect =
   /** SET TRANSACTION, for the next transaction alone. */
   | { readonly type: 'set_transaction' }
   | { readonly type: 'set_role' }
+  /** SET PASSWORD or ALTER USER. The user is undefined if it is the session's own. */
+  | { readonly type: 'alter_account'; readonly user: string | undefined }
+  /** ALTER, DROP or CREATE OR REPLACE of a schema, which may change its character set. */
+  | { readonly type: 'alter_schema' }
+  /** A query's table that is, or by its name may be, a system table about connections. The span is that of the name. */
+  | ({ readonly type: 'connection_table'; readonly table: TableName; readonly hasAlias: boolean } & Span)
   /** SET sluice_…; the name keeps its prefix. The value is undefined for DEFAULT; a bare word is a literal. */
   | { readonly type: 'set_sluice'; readonly name: string; readonly value: Operand | undefined }
   | { readonly type: 'use'; readonly schema: string }
@@ -111,6 +129,8 @@ export type Effect =
   | { readonly type: 'rename_table'; readonly from: TableName; readonly to: TableName }
   | { readonly type: 'get_lock'; readonly name: Operand }
   | { readonly type: 'release_lock' }
+  /** IS_USED_LOCK(). The call begins at `start`, and `argument` is the span of `name`. */
+  | { readonly type: 'lock_owner'; readonly start: number; readonly name: Operand; readonly argument: Span }
   /** RELEASE_ALL_LOCKS() in a statement that is certain to call it, and that takes no lock itself. */
   | { readonly type: 'release_all_locks' }
   /** `tables`: LOCK TABLES. `flush`: FLUSH … WITH READ LOCK or FOR EXPORT. `backup`: LOCK INSTANCE, BACKUP STAGE or LOCK. */

@@ -17,7 +17,9 @@ export function readLock(reading: Reading): StatementKind {
   const { lexer } = reading;
   if (lexer.accept('INSTANCE')) reading.add({ type: 'lock', scope: 'backup' });
   else if (lexer.accept('TABLE') || lexer.accept('TABLES')) {
-    reading.add({ type: 'lock', scope: 'tables' });
+    const scout = lexer.fork();
+    while (!scout.atStatementEnd() && !scout.is('WRITE')) scout.next();
+    reading.add({ type: 'lock', scope: 'tables' }, scout.is('WRITE') ? Trait.WRITE_LOCK : 0);
     readTableList(reading);
   }
   return 'lock';

@@ -6,8 +6,9 @@ import { Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
 import type { Reading } from './reading.js';
 import { tokens } from './tokens.js';
-import { nameOf } from './values.js';
+import { nameOf, wordOf } from './values.js';
 import { readSystemVariable, readUserVariable } from './variables.js';
+import { isAboutConnections } from './vocabulary.js';
 
 /** `expression`: FROM means no table, as in TRIM(… FROM …). `from`: a comma leads to one. `query`: any other clause. */
 type Clause = 'expression' | 'query' | 'from' | 'with';
@@ -27,6 +28,9 @@ interface Frame {
 const MAX_DEPTH = 32_000;
 const QUERY_STARTS = tokens('SELECT', 'WITH', 'VALUES', 'TABLE');
 const AFTER_CTES = tokens('SELECT', 'VALUES', 'TABLE', 'UPDATE', 'DELETE', 'INSERT', 'REPLACE');
+
+/** Words that may follow a table, and that the lexer takes for names. */
+const NO_ALIAS = /^(inner|cross|natural|force|window|except|intersect|minus|offset|returning)$/i;
 
 export class Walk {
   /** A WHERE stood outside all parentheses. */
@@ -77,9 +81,20 @@ export class Walk {
       reading.traits |= Trait.USES_TABLES;
       lexer.next();
     } else if (lexer.atName() || lexer.is('.')) {
-      reading.table();
+      if (wordOf(lexer).system) this.systemTable();
+      else reading.table();
       if (lexer.is('(')) reading.traits |= Trait.ROUTINE;
     }
+  }
+
+  private systemTable(): void {
+    const { lexer, reading } = this;
+    const { start } = lexer;
+    const table = reading.namedTable();
+    if (!table || !isAboutConnections(table)) return;
+    const hasAlias =
+      lexer.is('AS') || (lexer.atName() && !NO_ALIAS.test(lexer.sql.toString('latin1', lexer.start, lexer.end)));
+    reading.add({ type: 'connection_table', table, hasAlias, start, end: lexer.previousEnd });
   }
 
   private step(): void {

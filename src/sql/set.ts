@@ -5,7 +5,7 @@ import { type Operand, Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
 import type { Reading } from './reading.js';
 import { tokens } from './tokens.js';
-import { lowerNameOf, nameOf } from './values.js';
+import { accountName, lowerNameOf, nameOf } from './values.js';
 import { readUserVariable, readVariableName, SCOPES, type Scope, SESSION_VALUES } from './variables.js';
 
 const SCOPE_WORDS = tokens('SESSION', 'LOCAL', 'GLOBAL', 'PERSIST', 'PERSIST_ONLY');
@@ -42,8 +42,10 @@ function readItem(reading: Reading, scope: Scope | undefined): void {
     const variable = readVariableName(reading);
     if (!variable.scope && CHARACTERISTICS.has(variable.name)) reading.add({ type: 'set_transaction' });
     else readAssignment(reading, variable.scope, variable.name);
-  } else if (lexer.accept('PASSWORD')) changeAccount(reading);
-  else if (assigns(lexer)) readAssignment(reading, scope, readVariableName(reading).name);
+  } else if (lexer.accept('PASSWORD')) {
+    reading.add({ type: 'alter_account', user: lexer.accept('FOR') ? accountName(lexer) : undefined });
+    changeAccount(reading);
+  } else if (assigns(lexer)) readAssignment(reading, scope, readVariableName(reading).name);
   else if (lexer.accept('TRANSACTION')) readTransaction(reading, scope);
   else if (lexer.accept('NAMES') || lexer.accept('CHARSET')) readCharset(reading);
   else if (lexer.accept('CHARACTER') || lexer.accept('CHAR')) {

@@ -26,6 +26,7 @@ export function readShow(reading: Reading): StatementKind {
 
   lexer.skipAny(MODIFIERS);
   if (lexer.is('VARIABLES') && lexer.previous !== 'GLOBAL') reading.traits |= Trait.LISTS_VARIABLES;
+  if (lexer.is('STATUS')) reading.traits |= Trait.LISTS_STATUS;
   if (OF_THE_SERVER.has(lexer.token)) reading.traits |= Trait.USES_TABLES;
   else if (OF_A_TABLE.has(lexer.token)) readShowOfTable(reading);
   else if (OF_A_SCHEMA.has(lexer.token)) {

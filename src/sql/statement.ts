@@ -20,7 +20,7 @@ import {
 import { readSet, skipSetStatement } from './set.js';
 import { readGetDiagnostics, readShow } from './show.js';
 import type { Token } from './tokens.js';
-import { readBegin, readRollback, readStart, readXa } from './transactions.js';
+import { readBegin, readCompletion, readRollback, readStart, readXa } from './transactions.js';
 
 /** A reader for a statement whose first word settles its kind. */
 const always =
@@ -43,7 +43,7 @@ const READERS: ReadonlyMap<Token, StatementReader> = new Map<Token, StatementRea
   ['CALL', readCall],
   ['CHECK', always('other', readMaintenance)],
   ['CHECKSUM', always('other', readMaintenance)],
-  ['COMMIT', always('commit')],
+  ['COMMIT', always('commit', readCompletion)],
   ['CREATE', (reading) => readCreate(reading, readStatement)],
   ['DEALLOCATE', readDeallocate],
   ['DESC', readExplain],

@@ -32,9 +32,16 @@ export function readBegin(reading: Reading): StatementKind {
   return 'begin';
 }
 
-export function readRollback({ lexer }: Reading): StatementKind {
-  lexer.accept('WORK');
-  return lexer.is('TO') ? 'savepoint' : 'rollback';
+export function readRollback(reading: Reading): StatementKind {
+  reading.lexer.accept('WORK');
+  if (reading.lexer.is('TO')) return 'savepoint';
+  readCompletion(reading);
+  return 'rollback';
+}
+
+/** What may follow COMMIT or ROLLBACK. */
+export function readCompletion(reading: Reading): void {
+  if (reading.skipTo('RELEASE')) reading.traits |= reading.lexer.previous === 'NO' ? Trait.NO_RELEASE : Trait.RELEASE;
 }
 
 export function readXa(reading: Reading): StatementKind {

@@ -34,3 +34,8 @@ export function operandOf(lexer: Lexer): Operand {
   if (token === 'number') return { type: 'literal', value: Buffer.from(sql.subarray(start, end)) };
   return { type: 'expression', start, end };
 }
+
+/** The user's name in the account that starts at the current token. Undefined for USER() and CURRENT_USER. */
+export function accountName(lexer: Lexer): string | undefined {
+  return lexer.is('CURRENT_USER') || lexer.peek() === '(' ? undefined : nameOf(lexer);
+}

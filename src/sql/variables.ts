@@ -19,6 +19,7 @@ const SERVER_NAMES = new Set(['server_id', 'server_uuid', 'hostname', 'port']);
 export const SESSION_VALUES: ReadonlyMap<string, SessionValue> = new Map([
   ['last_insert_id', 'insert_id'],
   ['identity', 'insert_id'],
+  ['pseudo_thread_id', 'connection_id'],
   ['warning_count', 'warning_count'],
   ['error_count', 'error_count'],
 ]);

@@ -1,6 +1,7 @@
 // Every word that the lexer knows, found by the hash of its bytes so that no string is made.
 
 import type { ServerVersion } from '../dialect/version.js';
+import type { TableName } from './facts.js';
 import { type Behavior, FUNCTION_GROUPS, type FunctionGroup, QUOTABLE, SPACE_SENSITIVE } from './functions.js';
 import { type Keyword, RESERVED, UNRESERVED } from './keywords.js';
 
@@ -11,12 +12,14 @@ export interface Word {
   readonly builtIn: FunctionGroup | undefined;
   readonly spaceSensitive: boolean;
   readonly quotable: boolean;
-  /** It names one of the servers' own schemas, or a table in them that lists a session's variables. */
-  readonly system: 'schema' | 'variables' | undefined;
+  /** It names one of the servers' own schemas, or a table in them about a session's variables or about connections. */
+  readonly system: 'schema' | 'variables' | 'connections' | undefined;
 }
 
 const SYSTEM_SCHEMAS = ['information_schema', 'mysql', 'performance_schema', 'sys'];
 const VARIABLE_TABLES = ['session_variables', 'system_variables', 'variables_by_thread', 'variables_info'];
+
+const CONNECTION_TABLES = 'processlist session_status innodb_trx metadata_lock_info general_log slow_log';
 
 export const UNKNOWN_WORD: Word = {
   text: '',
@@ -43,6 +46,7 @@ function collectWords(): Word[] {
   define(QUOTABLE, { quotable: true });
   define(SYSTEM_SCHEMAS, { system: 'schema' });
   define(VARIABLE_TABLES, { system: 'variables' });
+  define(CONNECTION_TABLES, { system: 'connections' });
   return [...words.values()];
 }
 
@@ -93,4 +97,9 @@ export function behaviorOn(server: ServerVersion, word: Word): Behavior | undefi
 export function isSystemSchema(name: string): boolean {
   // Comparing lengths first spares most statements the conversion.
   return SYSTEM_SCHEMAS.some((schema) => schema.length === name.length && schema === name.toLowerCase());
+}
+
+/** Whether a system table of this name shows connections, by their thread ids or their status. */
+export function isAboutConnections({ schema = '', name }: TableName): boolean {
+  return /^(performance_schema|sys)$/i.test(schema) || CONNECTION_TABLES.split(' ').includes(name.toLowerCase());
 }

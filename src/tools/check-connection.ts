@@ -54,7 +54,7 @@ export function checkConnection({ details, failure }: Visit, source: SourceConfi
     ];
   }
   return [
-    ok('connection', `version ${details.variables.get('version')}; the monitor logs in as ${details.account}`),
+    ok('connection', `version ${details.versionText}; the monitor logs in as ${details.account}`),
     checkTls(details, source),
   ];
 }

@@ -73,6 +73,6 @@ export function identifier(name: string): string {
 }
 
 /** Means the same under every sql_mode. */
-function literal(text: string): string {
+export function literal(text: string): string {
   return `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`;
 }

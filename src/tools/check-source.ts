@@ -22,7 +22,7 @@ export async function checkSource(source: SourceConfig, config: Config): Promise
       ...checkGrants(visit, source),
       ...(visit === primary
         ? checkPrimary(primary, election, source)
-        : [...checkReplica(visit, primary, visits, source), ...compareSettings(visit, primary)]),
+        : [...checkReplica(visit, primary, visits, source), ...compareSettings(visit.details, primary.details)]),
     ].map((finding): Finding => ({ server: visit.name, ...finding })),
   );
   // One user at a time, so that a long list does not use up the servers' connections.

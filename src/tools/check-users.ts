@@ -14,6 +14,7 @@ import {
   reachOf,
   visibleSchemas,
 } from './check-privileges.js';
+import { checkPrograms } from './check-programs.js';
 import type { Visit } from './check-survey.js';
 
 export interface Subject {
@@ -88,7 +89,7 @@ async function checkOnPrimary(link: Link, { user, source }: Subject, readable: M
     findings.push(describeReach(reach, schema, user.name, account));
     if (reach.get('SELECT') !== 'none') readable.set(schema, reach.get('SELECT') ?? 'none');
   }
-  if (readable.size > 0) return findings;
+  if (readable.size > 0) return [...findings, ...(await checkPrograms(link, user, [...readable.keys()]))];
 
   // An account that sees `mysql` has global grants, and may be about to create the first schema.
   const level = schemas.length === 0 && visible.includes('mysql') ? warning : error;

@@ -22,7 +22,8 @@ export interface LinkOptions {
 }
 
 export interface Link {
-  readonly user: string;
+  /** The one that the server accepted. */
+  readonly account: Account;
   readonly version: ServerVersion;
   readonly encrypted: boolean;
   /** The IP address that the host name led to. */
@@ -80,7 +81,7 @@ async function open(options: LinkOptions, account: Account, signal: AbortSignal 
       within(options.timeout, connection.end()).then(destroy, destroy);
     };
     const version = parseVersion(row?.version ?? '');
-    return { user: account.user, version, encrypted, peer: socket.remoteAddress, closed, query, close };
+    return { account, version, encrypted, peer: socket.remoteAddress, closed, query, close };
   } catch (error) {
     destroy();
     throw error;

@@ -1,6 +1,7 @@
 // One listed server with its monitor, and the results of its checks.
 
 import type { Address, ServerConfig } from '../config/config.js';
+import type { Globals } from './globals.js';
 import type { Bookmark } from './ledger.js';
 import { hasDiverged } from './method.js';
 import { Monitor, type MonitorSettings } from './monitor.js';
@@ -11,6 +12,7 @@ import { Server } from './server.js';
 
 export interface MemberEvents {
   bookmark(): Bookmark;
+  primaryGlobals(): Globals | undefined;
   /** The observation is undefined when the monitor's connection broke. */
   changed(member: Member, observation: Observation | undefined): void;
 }
@@ -27,6 +29,8 @@ export class Member implements Report {
   /** The server may have restarted since `observation`. */
   interrupted = false;
   standing: Standing | undefined;
+  /** The server's `generation` when it was last judged as a replica. */
+  judgedGeneration = 0;
   #previous = this.observation;
   #diverged = false;
 
@@ -43,6 +47,7 @@ export class Member implements Report {
           events.changed(this, observation);
         };
       },
+      primaryGlobals: events.primaryGlobals,
       interrupted: () => {
         this.interrupted = true;
         events.changed(this, undefined);
@@ -67,9 +72,12 @@ export class Member implements Report {
     this.bookmark = bookmark;
     this.interrupted = false;
     this.server.up = observation.state !== 'down';
+    this.server.counters = observation.state === 'up' ? observation.sample.counters : undefined;
     if (observation.state !== 'up') return;
     if (this.sample && this.sample.identity !== observation.sample.identity) this.server.generation++;
     this.sample = observation.sample;
     this.server.version = observation.sample.version;
+    this.server.identity = observation.sample.identity;
+    this.server.globalsRevision = observation.sample.globals.revision;
   }
 }

@@ -4,10 +4,11 @@ import { lookup } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { Address, SourceConfig } from '../config/config.js';
+import type { Account, Address, SourceConfig } from '../config/config.js';
 import { coalesce } from './coalesce.js';
 import { connect, type Link } from './connect.js';
 import { Timeout } from './deadline.js';
+import { type Globals, GlobalsWatch } from './globals.js';
 import { type Finding, findingOf, type Observation } from './observation.js';
 import { probe } from './probe.js';
 
@@ -22,6 +23,7 @@ export interface MonitorEvents {
   checking(): (observation: Observation) => void;
   /** The connection broke, so the server may have restarted with less than it had. */
   interrupted(): void;
+  primaryGlobals(): Globals | undefined;
 }
 
 export class Monitor {
@@ -30,7 +32,10 @@ export class Monitor {
   readonly #address: Address;
   readonly #events: MonitorEvents;
   readonly #stopping = new AbortController();
+  readonly #globals = new GlobalsWatch();
   #settings: MonitorSettings;
+  /** Tried first, since a server may count each failed login toward locking the account. */
+  #acceptedAccount: Account | undefined;
   #link: Link | undefined;
   #linkSettings: MonitorSettings | undefined;
   #linkExpires = Infinity;
@@ -47,6 +52,11 @@ export class Monitor {
 
   reconfigure(settings: MonitorSettings): void {
     this.#settings = settings;
+  }
+
+  /** The next check uses a new connection, and so sees where the address leads now. */
+  expireLink(): void {
+    this.#linkExpires = 0;
   }
 
   /** Runs `work` on the monitor's connection. Undefined when there is none, or when the work fails. */
@@ -89,7 +99,10 @@ export class Monitor {
         this.#events.interrupted();
       }
     }
-    const link = await connect({ address: this.#address, tls, ...monitor }, this.#stopping.signal);
+    const isAccepted = (account: Account): number => Number(isDeepStrictEqual(account, this.#acceptedAccount));
+    const accounts = monitor.accounts.toSorted((a, b) => isAccepted(b) - isAccepted(a)) as [Account, ...Account[]];
+    const link = await connect({ address: this.#address, tls, ...monitor, accounts }, this.#stopping.signal);
+    this.#acceptedAccount = link.account;
     this.#link = link;
     this.#linkSettings = { monitor, tls };
     this.#linkExpires = Infinity;
@@ -99,7 +112,7 @@ export class Monitor {
 
   async #sample(link: Link): Promise<Finding> {
     try {
-      const sample = await probe(link);
+      const sample = await probe(link, await this.#globals.read(link, [this.#events.primaryGlobals()]));
       if (sample.missingGrants.length > 0) {
         this.#linkExpires = Math.min(this.#linkExpires, performance.now() + RETRY_GRANTS_MS);
       }
@@ -131,7 +144,7 @@ export class Monitor {
     const found = await lookup(host, { all: true }).catch(() => []);
     this.#resolveAt = performance.now() + RESOLVE_EVERY_MS;
     if (link !== this.#link || found.length === 0 || found.some(({ address }) => address === link.peer)) return;
-    this.#linkExpires = 0;
+    this.expireLink();
     void this.check();
   }
 }

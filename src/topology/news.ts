@@ -12,10 +12,15 @@ export interface News {
   readonly election: Election;
 }
 
+export interface CheckOptions {
+  /** The address seems to lead to another server now, so the monitor is to connect anew. */
+  readonly reconnect?: boolean;
+}
+
 /** The work that a topology without connections of its own has done for it. */
 export interface RemoteChecks {
   /** Resolves after the news of a check that began after the call. */
-  check(server: string): Promise<void>;
+  check(server: string, options?: CheckOptions): Promise<void>;
   fetchPosition(): Promise<Position | undefined>;
   runWait(server: string, sql: string): Promise<string | null | undefined>;
 }

@@ -38,6 +38,7 @@ export class Notices {
   member(config: SourceConfig, member: Member): void {
     this.#say(`rotation ${member.name}`, rotationNotice(member));
     this.#say(`checkpoints ${member.name}`, checkpointNotice(member));
+    this.#say(`zone ${member.name}`, zoneNotice(member));
     if (member.server.up) this.#say(`monitor ${member.name}`, monitorNotice(config, member));
   }
 
@@ -64,6 +65,14 @@ function rotationNotice({ name, standing }: Member): Notice | undefined {
   if (!standing) return undefined;
   if (standing.state === 'in') return ['info', `${name} serves reads`];
   return ['warn', `${name} serves no reads: ${standing.problem}`];
+}
+
+function zoneNotice({ name, server, standing }: Member): Notice | undefined {
+  if (!standing || !server.hasOtherSystemZone) return undefined;
+  return [
+    'warn',
+    `${name} serves no reads of clients with time_zone = SYSTEM: its host is in another zone than the primary's`,
+  ];
 }
 
 function checkpointNotice({ name, sample }: Member): Notice | undefined {

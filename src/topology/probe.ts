@@ -15,8 +15,10 @@ import {
   type Settings,
   settingsQuery,
 } from '../dialect/replication.js';
+import { COUNTERS_QUERY, type Counters, readCounters } from '../dialect/status-counters.js';
 import type { ServerVersion } from '../dialect/version.js';
 import { errorCode, type Link } from './connect.js';
+import type { Globals } from './globals.js';
 
 export interface Sample extends Settings {
   readonly version: ServerVersion;
@@ -27,12 +29,15 @@ export interface Sample extends Settings {
   /** How many milliseconds a replica's coordinates may trail what it has applied; 0 where GTIDs are used. */
   readonly checkpointPeriod: number;
   readonly missingGrants: readonly string[];
+  readonly counters: Counters;
+  readonly globals: Globals;
 }
 
 /** A global grant takes effect at the next login, so asking again on the same link would only fill audit logs. */
 const denied = new WeakMap<Link, Set<string>>();
 
-export async function probe(link: Link): Promise<Sample> {
+export async function probe(link: Link, globals: Globals): Promise<Sample> {
+  const counters = readCounters(await link.query(COUNTERS_QUERY));
   // Channels come first: a server that is seen detached then shows a position with all that it ever replicated.
   const channels = (await ifGranted(link, channelsQuery(link.version)))?.map(readChannel);
   const settings = await probeSettings(link);
@@ -40,7 +45,16 @@ export async function probe(link: Link): Promise<Sample> {
   const byCoordinates = channels?.length && !settings.appliedGtids;
   const checkpointPeriod = byCoordinates ? readCheckpointPeriod(await link.query(APPLIER_QUERY)) : 0;
   const missingGrants = [...(denied.get(link) ?? [])];
-  return { ...settings, version: link.version, channels, binaryLog, checkpointPeriod, missingGrants };
+  return {
+    ...settings,
+    version: link.version,
+    channels,
+    binaryLog,
+    checkpointPeriod,
+    missingGrants,
+    counters,
+    globals,
+  };
 }
 
 export async function probeSettings(link: Link): Promise<Settings> {

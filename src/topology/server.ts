@@ -1,6 +1,7 @@
 // One listed server, as the rest of the proxy sees it.
 
 import type { Address, ServerConfig } from '../config/config.js';
+import type { Counters } from '../dialect/status-counters.js';
 import type { ServerVersion } from '../dialect/version.js';
 
 /** The same object for as long as its name stays listed. */
@@ -18,6 +19,14 @@ export class Server {
   version: ServerVersion | undefined = undefined;
   /** Grows when the name turns out to lead to another server. Connections opened before that must be closed. */
   generation = 0;
+  /** Of the server that the monitor has reached. What is known here holds for no other that the name may lead to. */
+  identity: string | undefined = undefined;
+  /** As of the last check. Undefined if that one could not read them. */
+  counters: Counters | undefined = undefined;
+  /** Grows when a global variable that new connections take has changed. */
+  globalsRevision = 0;
+  /** Its host is in another time zone than the primary's, which matters to a session with `time_zone = SYSTEM`. */
+  hasOtherSystemZone = false;
 
   constructor({ name, address, weight, tags }: ServerConfig) {
     this.name = name;

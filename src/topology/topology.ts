@@ -8,10 +8,11 @@ import { seatsOf } from './candidacy.js';
 import { appoint, elect, hasChallenger, NO_ELECTION } from './election.js';
 import { assess, type Fitness } from './fitness.js';
 import { Freshness } from './freshness.js';
+import { describeDifference, differences, type Globals } from './globals.js';
 import { LagGauge } from './lag.js';
 import { Member, type MemberEvents } from './member.js';
 import { methodOf, primaryPosition } from './method.js';
-import { Bookmarks, type News, type RemoteChecks } from './news.js';
+import { Bookmarks, type CheckOptions, type News, type RemoteChecks } from './news.js';
 import { Notices, writeProblem } from './notices.js';
 import type { Observation } from './observation.js';
 import { probeBinaryLog, probeSettings } from './probe.js';
@@ -58,7 +59,11 @@ export class Topology {
   constructor(config: SourceConfig, log: Logger, onChange: () => void, sharing: Sharing = {}) {
     this.#sharing = sharing;
     this.checks = sharing.remote ?? {
-      check: async (server) => this.#member(server)?.monitor.check(),
+      check: async (server, options) => {
+        const monitor = this.#member(server)?.monitor;
+        if (options?.reconnect) monitor?.expireLink();
+        await monitor?.check();
+      },
       fetchPosition: () => this.#fetchPosition(),
       runWait: (server, sql) => this.#runWait(server, sql),
     };
@@ -72,6 +77,7 @@ export class Topology {
   /** Resolves once every server's first check has answered or timed out. */
   async start(): Promise<void> {
     await Promise.all(this.#members.map(({ name }) => this.checks.check(name)));
+    await Promise.all(this.#withUnexploredDifferences().map(({ name }) => this.checks.check(name)));
   }
 
   /** Resolves once the servers that are new have been checked. */
@@ -99,8 +105,8 @@ export class Topology {
   }
 
   /** Checks a server now. Resolves after a check that began after the call; concurrent calls share one. */
-  async recheck(server: Server): Promise<void> {
-    await this.checks.check(server.name);
+  async recheck(server: Server, options?: CheckOptions): Promise<void> {
+    await this.checks.check(server.name, options);
   }
 
   /** Takes in a check that another process ran, with that process's choice of primary. */
@@ -134,6 +140,7 @@ export class Topology {
     const config = this.#config;
     const events: MemberEvents = {
       bookmark: () => this.freshness.bookmark(),
+      primaryGlobals: () => this.#primaryGlobals,
       changed: ({ name }, observation) => {
         this.#evaluate();
         this.#sharing.tell?.({ server: name, observation, election: this.#election });
@@ -171,6 +178,7 @@ export class Topology {
     this.problem = writeProblem(election, primary);
     if (primary) this.#follow(primary);
     if (!remote && hasChallenger(election)) void primary?.monitor.check();
+    if (!remote) for (const { monitor } of this.#withUnexploredDifferences()) void monitor.check();
 
     const replicas = this.#members.filter((member) => member !== primary && member.checked);
     const held = replicas.flatMap((member) => this.#judge(member, primary) ?? []);
@@ -219,6 +227,11 @@ export class Topology {
     member.standing = standing;
     server.problem = standing.state === 'in' ? undefined : standing.problem;
     server.lagSeconds = fitness.lag === undefined ? undefined : Math.round(fitness.lag) / 1000;
+    const zones = [member.sample?.globals.systemZone, primary?.sample?.globals.systemZone];
+    server.hasOtherSystemZone = !zones.includes(undefined) && zones[0] !== zones[1];
+    // What waits have proved of the server that the name led to before says nothing of this one.
+    if (member.judgedGeneration !== server.generation) this.freshness.release(server);
+    member.judgedGeneration = server.generation;
     this.freshness.observeReplica(server, member.interrupted ? undefined : fitness.holding, bookmark);
     return standing.state === 'in' ? fitness.holding?.position : undefined;
   }
@@ -228,7 +241,25 @@ export class Topology {
     const { maxLag, primaryAfterWrite } = this.#config;
     const fitness = assess(member, { reports: this.#members, primary, gauge: this.#gauge, maxLag, primaryAfterWrite });
     const diverged = fitness.holding && member.hasDivergedFrom(primary);
-    return diverged ? { problem: 'it has transactions that the primary lacks' } : fitness;
+    if (diverged) return { problem: 'it has transactions that the primary lacks' };
+    const fixed = differences(member.sample?.globals, primary.sample?.globals).find(
+      ({ isCarried }) => isCarried === false,
+    );
+    if (!fixed || fitness.problem) return fitness;
+    return { ...fitness, problem: `${describeDifference(fixed)}, and a session cannot change it` };
+  }
+
+  get #primaryGlobals(): Globals | undefined {
+    return this.#member(this.#election.primary)?.sample?.globals;
+  }
+
+  /** The servers that have yet to be asked whether a session can make up for a difference from the primary. */
+  #withUnexploredDifferences(): Member[] {
+    return this.#members.filter(
+      ({ observation }) =>
+        observation.state === 'up' &&
+        differences(observation.sample.globals, this.#primaryGlobals).some(({ isCarried }) => isCarried === undefined),
+    );
   }
 
   #rotateIn(replicas: readonly Server[]): void {

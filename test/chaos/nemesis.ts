@@ -65,11 +65,12 @@ export const REPEATABLE: readonly Nemesis[] = [
     (replica) => replica.setReadOnly(false),
     (replica) => replica.setReadOnly(true),
   ),
-  onReplica("cut a replica's connections", cutConnections),
+  // A read that is killed must end, and not start again elsewhere.
+  { ...onReplica("kill a replica's connections", killConnections), excusesErrors: true },
   {
-    name: "cut the primary's connections",
+    name: "kill the primary's connections",
     excusesErrors: true,
-    strike: ({ cluster }) => cutConnections(cluster.primary),
+    strike: ({ cluster }) => killConnections(cluster.primary),
   },
   {
     name: "cut the clients' connections",
@@ -123,7 +124,7 @@ async function promote({ cluster, random, terms }: Stage) {
   ending.end = performance.now();
 }
 
-async function cutConnections(node: SandboxNode) {
+async function killConnections(node: SandboxNode) {
   const victims = await node.query(
     "SELECT id AS id FROM information_schema.processlist WHERE user IN ('app', 'monitor')",
   );

@@ -4,6 +4,7 @@ import { describe } from 'vitest';
 import { PERFORM_FULL_AUTHENTICATION } from '../../src/protocol/auth-plugins.js';
 import { ACCOUNTS } from '../../src/sandbox/accounts.js';
 import { findClient } from '../../src/sandbox/installation.js';
+import { createUser } from '../support/accounts.js';
 import { dropClient } from '../support/client.js';
 import { expect, flavor, test, until } from '../support/fixtures.js';
 import { loginRequest, Peer } from '../support/peer.js';
@@ -12,13 +13,6 @@ const app = { name: 'app', password: ACCOUNTS.app.password };
 const admin = { name: 'admin', password: ACCOUNTS.admin.password };
 const DENIED = { errno: 1045, sqlState: '28000', message: expect.stringMatching(/^sluice: Access denied/) };
 const TLS = { ssl: { rejectUnauthorized: false } };
-
-async function createUser(cluster, user, password) {
-  await cluster.primary.query(`
-    DROP USER IF EXISTS ${user}; CREATE USER ${user} IDENTIFIED BY '${password}'; GRANT ALL ON shop.* TO ${user}`);
-  await cluster.caughtUp();
-  return { user, password };
-}
 
 describe('a listed user', () => {
   test('is refused in the same words for a wrong password, a wrong address and not existing', async ({

@@ -3,7 +3,7 @@
 import type { Cluster } from '../../src/sandbox/cluster.js';
 import type { SandboxNode } from '../../src/sandbox/node.js';
 import { expect, test, until } from '../support/fixtures.js';
-import { answersFromReplica, quickChecks, readRow, said } from '../support/reading.js';
+import { answersFromReplica, quickChecks, readRow, running, said } from '../support/reading.js';
 import { relayTo } from '../support/relay.js';
 import { lock, obstruct, QUICK_MONITOR, replicationSql } from '../support/topology.js';
 
@@ -11,12 +11,6 @@ const IMPATIENT = { ...QUICK_MONITOR, timeout: '1s' };
 const READ = 'SELECT v, @@server_id AS server FROM t WHERE id = 1';
 
 const errorOf = (promise) => promise.then(() => undefined).catch((error) => error);
-
-/** Waits until a client's statement that contains `text` runs on the node, and gives its connection's id. */
-function running(node: SandboxNode, text: string) {
-  const sql = "SELECT id FROM information_schema.processlist WHERE user = 'app' AND info LIKE ?";
-  return until(() => node.value(sql, [`%${text}%`]), { what: `"${text}" to run on server ${node.serverId}` });
-}
 
 /** Makes reads of `t` on that node wait, so that a fault can catch one in the middle. */
 const blockReads = (node: SandboxNode) => lock(node, 'LOCK TABLES shop.t WRITE');
@@ -27,20 +21,22 @@ test.for([
   ['is killed', 'query', (replica) => replica.kill()],
   ['freezes', 'query', (replica) => replica.freeze()],
   ['freezes', 'execute', (replica) => replica.freeze()],
-  ['drops the connection', 'query', (replica, id) => replica.query(`KILL ${id}`)],
-  ['drops the connection', 'execute', (replica, id) => replica.query(`KILL ${id}`)],
+  ['is cut off', 'query', (_, relay) => relay.cut()],
+  ['is cut off', 'execute', (_, relay) => relay.cut()],
 ])(
   'a read whose replica %s is run again elsewhere (%s)',
   async ([, method, fail], { cluster, startProxy, connect }) => {
     const [replica] = cluster.replicas;
+    const relay = await relayTo(replica);
     const client = await connect({
-      proxy: await startProxy(quickChecks({ replicas: [replica.address], monitor: IMPATIENT })),
+      proxy: await startProxy(quickChecks({ replicas: [relay.address], monitor: IMPATIENT })),
     });
     await answersFromReplica(client);
     await client[method](READ);
     const release = await blockReads(replica);
     const read = client[method](READ);
-    await fail(replica, await running(replica, 'FROM t'));
+    await running(replica, 'FROM t');
+    await fail(replica, relay);
     if (replica.state === 'running') await release();
     const [[row]] = await read;
     expect(row.v).toBe(10);

@@ -51,6 +51,26 @@ test('no call that the lexer takes for a built-in reaches a stored function', as
   expect(stored).toEqual([]);
 });
 
+/** Built in, but only for the server's own views, or about replication. Taken for routines, they go to the primary. */
+const DOUBTED = /^(CAN_ACCESS_|GET_DD_|INTERNAL_|IS_VISIBLE_DD_|WSREP_|WAIT_UNTIL_SQL_THREAD)/;
+
+test('every function that the server documents is known to the lexer', async ({ cluster, direct }) => {
+  const client = await direct();
+  const catalog = flavor === 'mariadb' ? 'UNION SELECT `function` FROM information_schema.sql_functions' : '';
+  const listed = await cluster.primary.query(`SELECT UPPER(name) AS name FROM mysql.help_topic ${catalog}`);
+  const names = listed
+    .map(({ name }) => name.replaceAll('\\', '').replace(/( FUNCTION|\(\))$/, ''))
+    .filter((name) => /^\w+$/.test(name));
+  const unknown = [];
+  for (const name of new Set(names)) {
+    const sql = `SELECT ${name}(v, v) FROM t WHERE 0`;
+    if (!(factsOf(sql).traits & Trait.ROUTINE) || DOUBTED.test(name)) continue;
+    if (![...NO_SUCH_ROUTINE, ER_PARSE_ERROR].includes(await errorOf(client, sql))) unknown.push(name);
+  }
+  expect(names.length).toBeGreaterThan(400);
+  expect(unknown.sort().join(' ')).toBe('');
+});
+
 test('no word that the lexer takes for reserved can name a table', async ({ direct }) => {
   const client = await direct();
   const usable = [];

@@ -539,6 +539,23 @@ test('a reset ends every pin but a role, which no other client gets', async ({ c
   expect(await (await wire({ port: proxy.port })).value('SELECT CURRENT_ROLE()')).toBe(noRole);
 });
 
+test('a temporary table that a procedure fills from a query hides the real one, also when others want the pool', async ({
+  cluster,
+  startProxy,
+  connect,
+}) => {
+  await cluster.primary.query('CREATE PROCEDURE shop.shadows() CREATE TEMPORARY TABLE t SELECT 99 AS v');
+  const proxy = await startProxy(withPool({ max: 1, wait: '200ms' }));
+  const other = await connect({ proxy });
+  for (const othersAsk of [false, true]) {
+    const client = await connect({ proxy });
+    await client.query('CALL shadows()');
+    if (othersAsk) expect(await errorOf(other.query('DO 1'))).toBe(1040);
+    expect(await client.value('SELECT v FROM t')).toBe(99);
+    await client.end();
+  }
+});
+
 test('a client with user variables still reads from replicas', async ({ proxy, connect }) => {
   const client = await connect();
   await client.query('SET @a = 1');
@@ -590,14 +607,14 @@ test.for([0, p.CLIENT_COMPRESS])(
       return client.unasked().catch((error) => error.message);
     };
     const [proxied, direct] = await Promise.all([proxy.port, cluster.primary.port].map(lastWords));
-    expect(proxied).toBe(direct);
+    expect(proxied).toEqual(direct);
   },
 );
 
 test("a client's wait_timeout closes that client and no pooled connection", async ({ startProxy, wire }) => {
   const proxy = await startProxy(withPool({ max: 1 }));
   const [hasty, patient] = [await wire({ port: proxy.port }), await wire({ port: proxy.port })];
-  const thread = "SELECT id FROM information_schema.processlist WHERE info LIKE 'SELECT id FROM%'";
+  const thread = 'SELECT host FROM information_schema.processlist WHERE id = CONNECTION_ID()';
   const before = await patient.value(thread);
   await hasty.query('SET wait_timeout = 1');
   expect(await hasty.value('SELECT @@wait_timeout')).toBe('1');

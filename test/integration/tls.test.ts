@@ -164,14 +164,16 @@ describe('toward servers', () => {
       };
       return startProxy({ cluster, sources: { main } });
     };
+    await cluster.primary.query("CREATE PROCEDURE shop.cipher() SHOW SESSION STATUS LIKE 'Ssl_cipher'");
     const monitors = () =>
       cluster.primary.value("SELECT COUNT(*) FROM information_schema.processlist WHERE user = 'monitor'");
     const outcome = async (host, tls) => {
       await until(async () => (await monitors()) === 0);
       const proxy = await start(host, tls);
       const up = Math.min(await monitors(), 1);
+      // Inside a procedure, the status is that of the pooled connection.
       const cipher = await connect({ proxy }).then(
-        async (client) => (await client.rows("SHOW SESSION STATUS LIKE 'Ssl_cipher'"))[0].Value,
+        async (client) => (await client.rows('CALL cipher()'))[0][0].Value,
         () => undefined,
       );
       // The pool must refuse for itself, whatever the monitor has found.
@@ -223,7 +225,7 @@ describe('toward servers', () => {
     const { pool, server } = proxy.sluice.services.sources.get('main').primary;
     const { config, greeting } = pool.connector;
     expect(greeting.flags & CLIENT_SSL).toBe(CLIENT_SSL);
-    const strict = new Connector(server.address, { ...config, tls: { ...config.tls, mode: 'required' } });
+    const strict = new Connector(server, { ...config, tls: { ...config.tls, mode: 'required' } });
     await expect(strict.open(profileOf('app', ['app-secret'], loginHeader()))).rejects.toThrow(/SSL routines/);
   });
 });

@@ -73,7 +73,7 @@ test('each account is tried in turn', async ({ cluster }) => {
   const accounts = [{ user: 'app', password: 'retired' }, cluster.accounts.monitor] as const;
   const link = await connect({ address: primary.address, accounts, tls, timeout: 10_000 });
   link.close();
-  expect(link).toMatchObject({ user: 'monitor', version: cluster.version });
+  expect(link).toMatchObject({ account: cluster.accounts.monitor, version: cluster.version });
 });
 
 test('a login that is cut off at any point fails, and throws nothing elsewhere', async ({ cluster }) => {

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { dropClient } from '../support/client.js';
 import { expect, until } from '../support/fixtures.js';
+import { running } from '../support/reading.js';
 import { errorOf, SERVER_ID, test, withPool } from '../support/sharing.js';
 
 const TWO = { proxy: { workers: 2 } };
@@ -94,6 +95,21 @@ for (const max of [1, 3]) {
     await until(async () => (await threadsOf(cluster.primary, 'app')) <= max);
   });
 }
+
+test("a write lock and a named lock's owner are known to every worker", async ({ cluster, spawnProxy, connect }) => {
+  const [locker, reader] = await pair(connect, await spawnProxy(TWO));
+  await locker.query("DO GET_LOCK('a', 0)");
+  expect(await reader.value("SELECT IS_USED_LOCK('a')")).toBe(locker.threadId);
+
+  await locker.query('LOCK TABLES t WRITE');
+  await locker.query('DELETE FROM t');
+  const count = reader.value('SELECT COUNT(*) FROM t');
+  await running(cluster.primary, 'COUNT');
+  await locker.query('INSERT INTO t (v) VALUES (1), (2), (3)');
+  await locker.query('UNLOCK TABLES');
+  expect(await count).toBe(3);
+  await until(async () => (await reader.value(SERVER_ID)) !== 1);
+});
 
 test('one worker can have the whole pool', async ({ spawnProxy, connect }) => {
   const proxy = await spawnProxy({ ...TWO, ...withPool({ max: 3, wait: '2s' }) });

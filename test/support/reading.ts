@@ -35,24 +35,17 @@ export function answersFromReplica(client: Client, cluster?: Cluster) {
   });
 }
 
-/**
- * Writes and reads a hundred times, checks every value, and gives the percentage of reads that replicas served.
- * A busy machine can pause a replica for longer than a wait lasts, so this is the best of up to three rounds.
- */
+/** Writes and reads a hundred times, checks every value, and gives the percentage of reads that replicas served. */
 export async function offloadAfterWrites(writer: Client, read: (turn: number) => Promise<Row>) {
-  let best = 0;
-  for (let round = 1; round <= 3 && best < 90; round++) {
-    let offloaded = 0;
-    for (let turn = 0; turn < 100; turn++) {
-      const v = round * 1000 + turn;
-      await writer.query(`UPDATE t SET v = ${v} WHERE id = 1`);
-      const row = await read(turn);
-      expect(row.v).toBe(v);
-      if (row.server !== 1) offloaded++;
-    }
-    best = Math.max(best, offloaded);
+  let offloaded = 0;
+  for (let turn = 0; turn < 100; turn++) {
+    const v = 1000 + turn;
+    await writer.query(`UPDATE t SET v = ${v} WHERE id = 1`);
+    const row = await read(turn);
+    expect(row.v).toBe(v);
+    if (row.server !== 1) offloaded++;
   }
-  return best;
+  return offloaded;
 }
 
 /** Gives a function that counts the waits that clients have sat out on the node since this call. */
@@ -64,3 +57,9 @@ export async function waitsOn(node: SandboxNode) {
 }
 
 export const said = (proxy: { logs: { msg?: string }[] }) => proxy.logs.map(({ msg }) => msg).join('\n');
+
+/** Waits until a client's statement that contains `text` runs on the node, and gives its connection's id. */
+export function running(node: SandboxNode, text: string) {
+  const sql = "SELECT id FROM information_schema.processlist WHERE user = 'app' AND info LIKE ?";
+  return until(() => node.value(sql, [`%${text}%`]), { what: `"${text}" to run on server ${node.serverId}` });
+}

@@ -5,7 +5,7 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { onTestFinished } from 'vitest';
 
 /** The relay closes when the running test ends. */
-export async function relayTo(target: { port: number }, { host = '127.0.0.1', port = 0 } = {}) {
+export async function relayTo(target: { readonly port: number }, { host = '127.0.0.1', port = 0 } = {}) {
   const sockets = new Set<Socket>();
   let stalled = false;
   const forward = (from: Socket, to: Socket) => {

@@ -95,3 +95,14 @@ export async function lock(node: SandboxNode, statement: string) {
 
 /** Keeps a replica from applying changes to `shop.t`, while its threads run. */
 export const obstruct = (replica: SandboxNode) => lock(replica, 'LOCK TABLES shop.t READ');
+
+/** Sets a global variable until the test ends. */
+export async function setGlobal(node: SandboxNode, name: string, value: unknown) {
+  const before = await node.value(`SELECT @@global.${name}`);
+  onTestFinished(() => node.query(`SET GLOBAL ${name} = ?`, [before]));
+  await node.query(`SET GLOBAL ${name} = ?`, [value]);
+}
+
+/** Runs SQL on one server alone. */
+export const unlogged = (node: SandboxNode, sql: string) =>
+  node.query('SET sql_log_bin = 0').then(() => node.query(sql).finally(() => node.query('SET sql_log_bin = 1')));

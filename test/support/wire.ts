@@ -155,11 +155,11 @@ export class Wire {
     return results;
   }
 
-  /** The number of the error that comes while no command runs. */
+  /** The error that comes while no command runs. */
   async unasked() {
     this.frameSequence = 0;
     this.sequence = 0;
-    return this.ending(await this.read()).error;
+    return this.ending(await this.read());
   }
 
   async command(command, argument = '', options = {}) {

@@ -1,5 +1,5 @@
-// A small file that all workers have open, for the two things that cannot wait for a message: the writes that each has
-// acknowledged, and how many clients it has. It stays in the page cache, so a look at it costs one system call.
+// A small file that all workers have open, for what cannot wait for a message: the writes that each has acknowledged,
+// its clients' write locks, and how many clients it has. It stays in the page cache, so a look costs one system call.
 //
 // Each worker writes only its own line of the header, and its own ring of writes.
 
@@ -8,9 +8,10 @@ import { ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-/** The number of writes, then the number of clients. */
-const LINE_LENGTH = 8;
+/** The number of writes, the number of clients, and a bit for each source on which a client has a write lock. */
+const LINE_LENGTH = 12;
 const CLIENTS_AT = 4;
+const WRITE_LOCKS_AT = 8;
 const RING_ENTRIES = 512;
 /** The write's number, the length of its text, the text, and the number again. */
 const ENTRY_LENGTH = 128;
@@ -31,6 +32,11 @@ export function createBoard(workers: number): number {
   } catch (cause) {
     throw new Error(`several workers need a writable ${tmpdir()} (or TMPDIR): ${(cause as Error).message}`, { cause });
   }
+}
+
+/** Two sources may share a bit, which costs only offload. */
+function bitOf(source: string): number {
+  return 1 << (Buffer.from(source).reduce((sum, byte) => sum + byte, 0) % 32);
 }
 
 export class Board {
@@ -89,6 +95,23 @@ export class Board {
     const header = this.look();
     const clientsOf = (worker: number): number => header.readUInt32LE(worker * LINE_LENGTH + CLIENTS_AT);
     return this.heard.reduce((sum, _, worker) => sum + (worker === this.index ? 0 : clientsOf(worker)), 0);
+  }
+
+  announceWriteLocks(sources: Iterable<string>): void {
+    this.entry.writeInt32LE(
+      [...sources].reduce((bits, source) => bits | bitOf(source), 0),
+      0,
+    );
+    writeSync(this.fd, this.entry, 0, 4, this.index * LINE_LENGTH + WRITE_LOCKS_AT);
+  }
+
+  /** As of the last look. */
+  hasWriteLockElsewhere(source: string): boolean {
+    for (let worker = 0; worker < this.workers; worker++) {
+      const bits = worker === this.index ? 0 : this.header.readInt32LE(worker * LINE_LENGTH + WRITE_LOCKS_AT);
+      if (bits !== 0 && bits & bitOf(source)) return true;
+    }
+    return false;
   }
 
   private look(): Buffer {

@@ -2,11 +2,14 @@
 
 import { type BirpcReturn, createBirpc } from 'birpc';
 import type { Engine } from '../../admin/engine.js';
+import type { Turn } from '../../backend/password-turns.js';
 import type { Need } from '../../backend/share.js';
 import type { Config } from '../../config/config.js';
 import type { Position } from '../../dialect/position.js';
 import type { KillOrder } from '../../session/commands/kill.js';
-import type { News } from '../../topology/news.js';
+import type { LockHolder } from '../../session/request/identity.js';
+import type { ServerChange } from '../../session/server-changes.js';
+import type { CheckOptions, News } from '../../topology/news.js';
 import type { ReloadOutcome } from '../serving.js';
 
 /** The board's descriptor in a worker, after the standard three and the channel. */
@@ -31,19 +34,23 @@ export interface WorkerCalls extends Engine {
   clientsOf(user: string): number;
   /** Gives the ERR packet of a refusal. */
   kill(order: KillOrder): Promise<Uint8Array | undefined>;
-  retireConnections(source: string): void;
+  noteChange(source: string, change: ServerChange): void;
+  namedLockHolders(source: string): LockHolder[];
 }
 
 export interface SupervisorCalls extends Pick<WorkerCalls, 'kill'> {
   /** The worker hears calls from now on. */
   hello(): void;
-  check(source: string, server: string): Promise<void>;
+  check(source: string, server: string, options: CheckOptions | undefined): Promise<void>;
   fetchPosition(source: string): Promise<Position | undefined>;
   runWait(source: string, server: string, sql: string): Promise<string | null | undefined>;
   claim(pool: PoolName, need: Need): Promise<number>;
   giveBack(pool: PoolName, count: number): void;
   clientsElsewhereOf(user: string): Promise<number>;
-  retireConnections(source: string): Promise<void>;
+  announceChange(source: string, change: ServerChange): Promise<void>;
+  namedLockHoldersElsewhere(source: string): Promise<LockHolder[]>;
+  beginLogin(turn: Turn): Promise<number>;
+  endLogin(turn: Turn, nextIndex: number | undefined): void;
 }
 
 interface Channel {

@@ -1,17 +1,25 @@
 // The other workers, as one of them reaches them: through the board, or through the supervisor.
 
 import type { BirpcReturn } from 'birpc';
+import type { LoginTurns } from '../../backend/password-turns.js';
 import type { Quota } from '../../backend/share.js';
 import { SqlError } from '../../protocol/errors.js';
 import type { KillOrder } from '../../session/commands/kill.js';
 import type { Peers } from '../../session/peers.js';
+import type { LockHolder } from '../../session/request/identity.js';
+import type { ServerChange } from '../../session/server-changes.js';
 import type { Source } from '../../session/source.js';
 import type { RemoteChecks } from '../../topology/news.js';
 import { Board, type OnWrite } from './board.js';
 import { BOARD_FD, type SupervisorCalls, type WorkerCalls } from './calls.js';
 
 export class WorkerPeers implements Peers {
+  readonly loginTurns: LoginTurns = {
+    begin: (turn) => this.supervisor.beginLogin(turn),
+    end: (turn, nextIndex) => void this.supervisor.endLogin.asEvent(turn, nextIndex),
+  };
   private readonly board: Board;
+  private readonly sourcesWithWriteLocks = new Set<string>();
 
   constructor(
     private readonly supervisor: BirpcReturn<SupervisorCalls, WorkerCalls>,
@@ -31,7 +39,7 @@ export class WorkerPeers implements Peers {
   checksOf(source: string): RemoteChecks {
     const { supervisor } = this;
     return {
-      check: (server) => supervisor.check(source, server),
+      check: (server, options) => supervisor.check(source, server, options),
       fetchPosition: () => supervisor.fetchPosition(source),
       runWait: (server, sql) => supervisor.runWait(source, server, sql),
     };
@@ -75,8 +83,22 @@ export class WorkerPeers implements Peers {
     if (refusal) throw SqlError.decode(Buffer.from(refusal));
   }
 
-  retireConnections(source: string): Promise<void> {
-    return this.supervisor.retireConnections(source);
+  announceChange(source: string, change: ServerChange): Promise<void> {
+    return this.supervisor.announceChange(source, change);
+  }
+
+  announceWriteLock(source: string, isHeld: boolean): void {
+    if (isHeld) this.sourcesWithWriteLocks.add(source);
+    else this.sourcesWithWriteLocks.delete(source);
+    this.board.announceWriteLocks(this.sourcesWithWriteLocks);
+  }
+
+  hasWriteLockElsewhere(source: string): boolean {
+    return this.board.hasWriteLockElsewhere(source);
+  }
+
+  namedLockHoldersElsewhere(source: string): Promise<LockHolder[]> {
+    return this.supervisor.namedLockHoldersElsewhere(source);
   }
 
   private readonly record: OnWrite = (name, gtid) => {

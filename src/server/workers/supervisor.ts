@@ -8,6 +8,7 @@ import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import type { BirpcReturn } from 'birpc';
 import type { Controls, Engine } from '../../admin/engine.js';
+import { PasswordTurns, type Turn } from '../../backend/password-turns.js';
 import { EXTRA_CONNECTIONS } from '../../backend/pool.js';
 import type { Config, SourceConfig } from '../../config/config.js';
 import { workerOf } from '../../session/clients.js';
@@ -26,6 +27,8 @@ interface Child extends Holder {
   readonly process: Worker;
   readonly calls: BirpcReturn<WorkerCalls, SupervisorCalls>;
   readonly exited: Promise<unknown>;
+  /** The logins for which it has the turn. */
+  readonly turns: Turn[];
   /** `starting`: it has its configuration, and is told of every change. `ready`: it has heard of every server. */
   phase: 'loading' | 'starting' | 'ready';
 }
@@ -35,6 +38,7 @@ export class Supervisor implements Serving {
   private readonly count: number;
   private readonly children: (Child | undefined)[] = [];
   private readonly places = new Places();
+  private readonly loginTurns = new PasswordTurns();
   private readonly board: number;
   private admission: { readonly addresses: Config['proxy']; readonly controls: () => Controls } | undefined;
   private isStopping = false;
@@ -133,7 +137,14 @@ export class Supervisor implements Serving {
     });
     const calls = callsOver<WorkerCalls, SupervisorCalls>(process, { ...this.answersTo(() => child), hello });
     const exited = new Promise((resolve) => process.process.once('close', (code, signal) => resolve(signal ?? code)));
-    const child: Child = { process, calls, exited, phase: 'loading', cede: (pool, need) => calls.cede(pool, need) };
+    const child: Child = {
+      process,
+      calls,
+      exited,
+      turns: [],
+      phase: 'loading',
+      cede: (pool, need) => calls.cede(pool, need),
+    };
     this.children[index] = child;
     void exited.then((status) => this.bury(index, child, status));
 
@@ -148,8 +159,11 @@ export class Supervisor implements Serving {
     child.calls.$close(new Error(`worker ${index} ended (${status})`));
     this.children[index] = undefined;
     this.places.free(child);
+    for (const turn of child.turns.splice(0)) this.loginTurns.end(turn, undefined);
     if (this.isStopping || !this.admission) return;
-    new Board(this.board, index, this.count).announceClients(0);
+    const board = new Board(this.board, index, this.count);
+    board.announceClients(0);
+    board.announceWriteLocks([]);
     this.log.error({ worker: index, pid: child.process.process.pid, status }, 'a worker has ended; starting another');
     if (child.phase !== 'ready') await sleep(RESTART_PAUSE, undefined, { ref: false });
     if (!this.isStopping) await this.replace(index, this.admission);
@@ -172,7 +186,7 @@ export class Supervisor implements Serving {
   private answersTo(asker: () => Child): Omit<SupervisorCalls, 'hello'> {
     const topologyOf = (source: string): Topology | undefined => this.sources.get(source)?.topology;
     return {
-      check: async (source, server) => topologyOf(source)?.checks.check(server),
+      check: async (source, server, options) => topologyOf(source)?.checks.check(server, options),
       fetchPosition: async (source) => topologyOf(source)?.checks.fetchPosition(),
       runWait: async (source, server, sql) => topologyOf(source)?.checks.runWait(server, sql),
       claim: (pool, need) => {
@@ -189,8 +203,21 @@ export class Supervisor implements Serving {
         const nobody = (): Buffer => unknownThread(order.id).encode();
         return owner?.phase === 'ready' ? owner.calls.kill(order).catch(nobody) : nobody();
       },
-      retireConnections: async (source) => {
-        await this.askAll(({ calls }) => calls.retireConnections(source), asker());
+      announceChange: async (source, change) => {
+        await this.askAll(({ calls }) => calls.noteChange(source, change), asker());
+      },
+      namedLockHoldersElsewhere: async (source) =>
+        (await this.askAll(({ calls }) => calls.namedLockHolders(source), asker())).flat(),
+      beginLogin: async (turn) => {
+        const index = await this.loginTurns.begin(turn);
+        if (this.children.includes(asker())) asker().turns.push(turn);
+        else this.loginTurns.end(turn, undefined);
+        return index;
+      },
+      endLogin: (turn, nextIndex) => {
+        const { turns } = asker();
+        const at = turns.findIndex((held) => isDeepStrictEqual(held, turn));
+        if (at >= 0) this.loginTurns.end(turns.splice(at, 1)[0] as Turn, nextIndex);
       },
     };
   }

@@ -2,6 +2,7 @@
 
 import { SqlError, sluiceError } from '../../protocol/errors.js';
 import { carryOut } from '../../session/commands/kill.js';
+import { namedLockHolders } from '../../session/request/identity.js';
 import { createLogger } from '../../telemetry/log.js';
 import { LocalProxy } from '../proxy.js';
 import { callsOver, retimed, type SupervisorCalls, type WorkerCalls } from './calls.js';
@@ -35,7 +36,8 @@ const supervisor = callsOver<SupervisorCalls, WorkerCalls>(process, {
       () => undefined,
       (error) => (error instanceof SqlError ? error : sluiceError(error.message)).encode(),
     ),
-  retireConnections: (source) => proxy.sources.get(source)?.retireConnections(),
+  noteChange: (source, change) => proxy.sources.get(source)?.noteChange(change),
+  namedLockHolders: (source) => namedLockHolders(proxy.services, source),
 
   snapshot: () => proxy.engine.snapshot(),
   clients: () => proxy.engine.clients(),

@@ -11,6 +11,7 @@ import { dispatch, runJob } from '../request/dispatch.js';
 import { ownReading, readAs } from '../request/reading.js';
 import { Request } from '../request/request.js';
 import type { ClientState } from '../state/client-state.js';
+import { LASTING_PINS } from '../state/hold.js';
 
 const argumentOf = (message: Buffer): PayloadReader => new PayloadReader(message, HEADER_LENGTH + 1);
 const quoted = (name: Buffer): string => `\`${name.toString('latin1').replaceAll('`', '``')}\``;
@@ -51,15 +52,15 @@ export function resetConnection(client: ClientState): void {
 async function reset(client: ClientState): Promise<void> {
   const { holdings, statements } = client;
   statements.closeAll(holdings);
-  // A role outlives a reset, so its connection is kept.
-  const withRole = holdings.holds.find((hold) => hold.has('role'));
-  await holdings.dismissAll(withRole);
-  await runJob(client, (withRole?.binding ?? client.current).source.name, async (hold) => {
+  const kept = holdings.holds.find((hold) => LASTING_PINS.some((pin) => hold.has(pin)));
+  await holdings.dismissAll(kept);
+  await runJob(client, (kept?.binding ?? client.current).source.name, async (hold) => {
     const { connection, binding } = hold;
     const { multiStatements } = binding.settings ?? connection;
     const settings = await connection.reset();
+    const lasting = LASTING_PINS.filter((pin) => hold.has(pin));
     hold.empty();
-    if (hold === withRole) hold.pin('role');
+    for (const pin of lasting) hold.pin(pin);
     client.reset(binding, settings.with({ multiStatements }));
   });
 }

@@ -89,7 +89,7 @@ export async function admit(session: Session, applicant: Applicant, candidate: C
     await enter(client, hold, applicant.credentials.schema);
   };
   try {
-    await runJob(client, source, job, isUnproven);
+    await runJob(client, source, job, { isLogin: true, fresh: isUnproven });
   } catch (error) {
     const isRefused = isUnproven && error instanceof SqlError && ACCOUNT_REFUSALS.has(error.code);
     throw isRefused ? refusal(session, name, applicant.challenge, error.message) : error;
@@ -105,6 +105,13 @@ function listedUser({ services }: Session, name: string): UserConfig | undefined
 
 /** Servers take quotes off a name and cut a long one short, which would let a listed user in as an unlisted one. */
 async function checkName({ connection }: Hold, name: string): Promise<void> {
+  if (connection.isExpired) {
+    if (/^[\w.-]{1,32}$/.test(name)) return;
+    throw sluiceError(
+      'its password has expired, and the server cannot be asked how it reads this name',
+      ER_ACCESS_DENIED_ERROR,
+    );
+  }
   const reply = await connection.query('SELECT CAST(CONVERT(USER() USING utf8mb4) AS BINARY) LIMIT 1');
   const seen = reply.rows[0]?.[0]?.toString() ?? '';
   if (seen.slice(0, seen.lastIndexOf('@')) === name) return;
@@ -132,17 +139,16 @@ function checkUserLimit({ services }: Session, user: UserConfig | undefined, oth
 /** Having a connection proves the account. The schema is tried even if the connection is in it: it may be gone. */
 async function enter(client: ClientState, { connection, binding }: Hold, schema: Buffer): Promise<void> {
   const { source, profile } = binding;
-  const { session } = client;
-  if (schema.length > 0) {
+  if (schema.length > 0 && connection.isExpired) {
+    client.change(binding, { schema: schema.toString() });
+  } else if (schema.length > 0) {
     // The name is in the client's character set.
     if (schema.some((byte) => byte > 0x7f))
       await connection.align(connection.defaults.with({ schema: connection.schema }));
     client.change(binding, { schema: await connection.enter(commandMessage(COM_INIT_DB, schema)) });
   }
   source.spareProfile = client.identity.user ? profile : source.spareProfile;
-  const { packetSize } = session.services.config.limits;
-  session.link.messages.limit = packetSize ?? connection.baseline.maxAllowedPacket;
-  session.link.messages.limitName = packetSize ? 'limits.packet_size' : "the server's max_allowed_packet";
+  client.limitPackets(connection.baseline.maxAllowedPacket);
 }
 
 function acceptance(client: ClientState, { plugin, scramble, response, isFull }: Challenge): Buffer[] {

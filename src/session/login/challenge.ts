@@ -17,6 +17,20 @@ import type { Session } from '../session.js';
 
 const digest = (bytes: Buffer): Buffer => createHash('sha256').update(bytes).digest();
 
+const SHA2_RESPONSE_LENGTH = 32;
+
+/** Oracle's client library sends one zero byte for an empty password. */
+const withoutLoneZero = (response: Buffer): Buffer =>
+  response.length === 1 && response[0] === 0 ? response.subarray(1) : response;
+
+/** A client that has only the native plugin names none, or repeats the greeting's name without a fitting answer. */
+function lacksSha2(plugin: string, response: Buffer): boolean {
+  return (
+    plugin === '' ||
+    (plugin === CACHING_SHA2_PASSWORD && response.length !== 1 && response.length !== SHA2_RESPONSE_LENGTH)
+  );
+}
+
 export class Challenge {
   response: Buffer = Buffer.alloc(0);
   /** The client has sent its password itself, and expects no word on the fast path. */
@@ -30,9 +44,11 @@ export class Challenge {
 
   /** Takes the client's first answer, and asks again if it does not answer this scramble with a known plugin. */
   async receive({ plugin, response }: Credentials, { askAgain = false } = {}): Promise<void> {
-    this.response = response;
+    this.response = withoutLoneZero(response);
     if (!(this.session.flags & CLIENT_PLUGIN_AUTH)) {
       this.plugin = NATIVE_PASSWORD;
+    } else if (!askAgain && this.plugin === CACHING_SHA2_PASSWORD && lacksSha2(plugin, response)) {
+      await this.switchTo(NATIVE_PASSWORD);
     } else if (!isSupported(plugin)) {
       await this.switchTo(this.plugin);
     } else if (askAgain || (plugin !== this.plugin && response.length === 0)) {
@@ -85,6 +101,6 @@ export class Challenge {
     const { link } = this.session;
     this.plugin = plugin;
     link.send(encodeAuthSwitch(plugin, this.scramble));
-    this.response = await link.hear();
+    this.response = withoutLoneZero(await link.hear());
   }
 }

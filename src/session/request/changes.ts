@@ -3,8 +3,10 @@
 
 import { bytesLiteral, isNumber, stringLiteral } from '../../backend/literals.js';
 import { canonicalName, DERIVED_VARIABLES, isImmovable, SIDE_EFFECTS } from '../../dialect/session-variables.js';
+import { ER_PARSE_ERROR } from '../../protocol/errors.js';
 import { hasLockedTables, type Report } from '../../protocol/session-track.js';
 import { type Effect, type Operand, type Statement, type TableName, Trait } from '../../sql/facts.js';
+import { graverOf, type ServerChange } from '../server-changes.js';
 import { type Hold, UNNAMED } from '../state/hold.js';
 import { pinUserVariable } from '../state/user-variables.js';
 import type { Request } from './request.js';
@@ -16,7 +18,7 @@ export class Changes {
   hasSchema = false;
   touchesLocks = false;
   /** Pooled connections have the defaults and rights that held at their login, and are replaced. */
-  changesLogins = false;
+  serverChange: ServerChange | undefined;
 }
 
 function changesOf(request: Request): Changes {
@@ -24,8 +26,13 @@ function changesOf(request: Request): Changes {
   return request.changes;
 }
 
+function noteServerChange(request: Request, change: ServerChange): void {
+  changesOf(request).serverChange = graverOf(request.changes?.serverChange, change);
+}
+
 const SWITCHES: Readonly<Record<string, string>> = { ON: '1', OFF: '0' };
 const FLAGGED_KINDS: readonly Statement['kind'][] = ['set', 'use', 'prepare', 'deallocate', 'drop'];
+const ENDS_TABLE_LOCKS: readonly Statement['kind'][] = ['begin', 'lock', 'unlock'];
 const OPAQUE = Trait.ROUTINE | Trait.UNPARSED;
 
 /** Returns the GTID of a commit, if one was reported. */
@@ -41,7 +48,7 @@ export function noteReports(
   let hasCause = false;
   for (const report of reports) {
     const { type, name, value } = report;
-    connection.noteTransaction(report);
+    connection.noteReport(report);
     if (type === 'gtids' || name === 'last_gtid') {
       gtid = value || undefined;
     } else if (type === 'variable' && !DERIVED_VARIABLES.has(canonicalName(name))) {
@@ -54,8 +61,11 @@ export function noteReports(
     } else if (type === 'state_change') {
       isFlagged = true;
     } else if (type === 'transaction_state') {
+      // Where the text does not say which locks were taken, they may be write locks.
+      if (hasLockedTables(value) && request.statement.traits & OPAQUE) hold.hasWriteLock ||= !hold.has('table_lock');
       if (hasLockedTables(value)) hold.pin('table_lock');
-      else hold.unpin('table_lock');
+      // MySQL's tracker also forgets the locks after some statements that keep them.
+      else if (ENDS_TABLE_LOCKS.includes(request.statement.kind)) hold.unpin('table_lock');
     }
   }
   if (isFlagged) noteFlag(request.statement, hold, hasCause);
@@ -108,7 +118,11 @@ const EVEN_ON_ERROR: readonly Effect['type'][] = ['user_variable', 'get_lock', '
 export function noteEffects(request: Request, hold: Hold, hasFailed: boolean): void {
   const { traits, effects } = request.statement;
   if (traits & Trait.ROUTINE) hold.pin('routine');
-  if (traits & Trait.CHANGES_LOGINS && !hasFailed) changesOf(request).changesLogins = true;
+  if (traits & Trait.ROUTINE) hold.mayHaveTemporaryTable = hold.connection.role === 'primary';
+  if (traits & Trait.CREATES_TABLE && request.error?.code !== ER_PARSE_ERROR) hold.connection.tablesCreated++;
+  if (traits & Trait.CHANGES_LOGINS && !hasFailed) {
+    noteServerChange(request, effects.some(({ type }) => type === 'set_global') ? 'globals' : 'accounts');
+  }
   for (const effect of effects) {
     if (!hasFailed || EVEN_ON_ERROR.includes(effect.type)) noteEffect(request, hold, effect);
   }
@@ -124,6 +138,11 @@ function noteEffect(request: Request, hold: Hold, effect: Effect): unknown {
       return hold.pin('global_variable');
     case 'set_role':
       return hold.pin('role');
+    case 'alter_account':
+      // Sluice may no longer be able to log in for this client.
+      return (effect.user ?? request.profile.user) === request.profile.user && hold.pin('password');
+    case 'alter_schema':
+      return noteServerChange(request, 'schemas');
     case 'create_temporary':
       return hold.pin('temporary_table', tableKey(request, hold, effect.table));
     case 'drop_table':
@@ -140,6 +159,7 @@ function noteEffect(request: Request, hold: Hold, effect: Effect): unknown {
     case 'release_all_locks':
       return hold.unpin('named_lock');
     case 'lock':
+      if (effect.scope === 'tables') hold.hasWriteLock = (request.statement.traits & Trait.WRITE_LOCK) !== 0;
       return hold.pin(({ tables: 'table_lock', flush: 'flush_lock', backup: 'backup_lock' } as const)[effect.scope]);
     case 'unlock':
       if (effect.scope === 'backup') return hold.unpin('backup_lock');

@@ -12,17 +12,17 @@ import { commandMessage } from '../../protocol/framing.js';
 import type { OutputBuffer } from '../../protocol/output-buffer.js';
 import type { ResponseShape } from '../../protocol/response-reader.js';
 import { asksForCursor, sendsTypes, setStatementId, withTypes } from '../../protocol/statement-packets.js';
+import { Trait } from '../../sql/facts.js';
 import type { Backend } from '../backend.js';
 import type { ClientState } from '../state/client-state.js';
 import { Hold } from '../state/hold.js';
 import { startTimeout } from './interrupt.js';
-import { isRepeatable } from './nature.js';
 import { settle } from './outcome.js';
 import { place } from './placement.js';
 import { pipelinedWait, prepareConnection } from './preparation.js';
 import { ownReading } from './reading.js';
 import { recordStatement } from './record.js';
-import { curableFault, cure, endsConnection } from './recovery.js';
+import { curableFault, cure, endsConnection, mayRunAgain } from './recovery.js';
 import { type Ending, Relay } from './relay.js';
 import { type Pending, Request, type Task } from './request.js';
 
@@ -46,12 +46,13 @@ export function runJob(
   client: ClientState,
   source: string,
   run: (hold: Hold) => Promise<void>,
-  fresh = false,
+  { isLogin = false, fresh = false } = {},
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     const done = (error?: unknown): void => (error ? reject(error) : resolve());
     const reading = ownReading(client, source);
     const request = new Request(client, reading.sql, { type: 'job', run, done }, reading);
+    request.isLogin = isLogin;
     request.fresh = fresh;
     dispatch(request);
   });
@@ -84,6 +85,8 @@ function borrow(request: Request): Pending {
 function lend(request: Request, connection: ServerConnection): void {
   connection.isExpendable = true;
   request.hold = new Hold(connection, request.backend as Backend, request.binding);
+  if (connection.role === 'primary' && !request.client.shares) request.hold.pin('unshared');
+  if (connection.isExpired) request.hold.pin('password');
 }
 
 function send(request: Request, hold: Hold): void {
@@ -99,7 +102,11 @@ function send(request: Request, hold: Hold): void {
   if (connection.link.failure) throw connection.link.failure;
   if (steering.timeout !== undefined && request.executes) startTimeout(request, steering.timeout);
   request.isSent = true;
-  if (connection.role === 'primary' && request.executes) connection.isExpendable &&= isRepeatable(request.facts);
+  request.killsBefore = hold.backend.server.counters?.kills;
+  if (connection.role === 'primary' && request.executes) {
+    connection.isExpendable &&= mayRunAgain(request, hold);
+    if (request.facts.traits & Trait.WRITE_LOCK) request.binding.source.noteWriteLock(hold, true);
+  }
   connection.occupy(request.client.leftovers);
   const wait = pipelinedWait(request, hold);
   if (!wait && !(task.type === 'execute' && task.prepared.longData)) return sendCommand(request, hold);
@@ -150,8 +157,9 @@ function complete(request: Request, hold: Hold, rest: OutputBuffer): void {
   const { session, error } = request;
   const { link } = hold.connection;
   request.isSent = false;
-  if (session.upload || endsConnection(error)) {
+  if (session.upload || endsConnection(error) || request.isReleased) {
     session.link.flush(rest);
+    hold.empty();
     link.destroy('the server ended the connection');
     session.close();
     return end(request);

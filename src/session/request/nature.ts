@@ -70,6 +70,8 @@ function tiesToPrimary(effect: Effect): boolean {
   return effect.type === 'set_global' || effect.type === 'set_role';
 }
 
+const setsDefault = (effect: Effect): boolean => effect.type === 'set_variable' && effect.toDefault;
+
 /** What drivers and operators send first. It keeps no connection, and any server can answer it. */
 export function isStartUp({ statements, traits }: Facts): boolean {
   if (traits & NEVER_AT_START_UP) return false;
@@ -86,14 +88,21 @@ export function staysWithSnapshot({ statements, traits }: Facts): boolean {
   if (statements.length > 1) return statements.every(({ kind }) => kind === 'select');
   const [{ kind, effects }] = statements;
   const asksAboutServer = traits & (Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION) && !(traits & Trait.USES_TABLES);
+  // A replica's defaults and global variables are its own.
+  if (kind === 'set' && (traits & Trait.SYSTEM_VARIABLE || effects.some(setsDefault))) return false;
   return SUITS_REPLICA.has(kind) && !(kind === 'select' && asksAboutServer) && !effects.some(tiesToPrimary);
 }
 
-/** Running it twice does what running it once does, if the first run's connection is gone. */
+/** By its text, running it twice does what running it once does, if the first run's connection is gone. */
 export function isRepeatable(facts: Facts): boolean {
   const [statement] = facts.statements;
   if (facts.statements.length > 1 || mayWrite(statement) || facts.traits & Trait.INTO) return false;
   return statement.kind === 'select' || statement.kind === 'begin' || statement.kind === 'show' || isStartUp(facts);
+}
+
+/** A view can call a function that writes. */
+export function mayHideWrite({ kind, traits }: Statement): boolean {
+  return (traits & Trait.USES_TABLES) !== 0 && (kind === 'select' || kind === 'set' || kind === 'do');
 }
 
 export function userVariablesIn({ statements }: Facts): string[] {

@@ -2,16 +2,22 @@
 
 import { readVariables } from '../../backend/baseline.js';
 import { allInTurn } from '../../backend/connection.js';
-import { SERVER_STATUS_CURSOR_EXISTS, SERVER_STATUS_LAST_ROW_SENT } from '../../protocol/constants.js';
+import {
+  SERVER_STATUS_CURSOR_EXISTS,
+  SERVER_STATUS_IN_TRANS_READONLY,
+  SERVER_STATUS_LAST_ROW_SENT,
+} from '../../protocol/constants.js';
 import { SqlError } from '../../protocol/errors.js';
 import type { OkPacket } from '../../protocol/ok-packet.js';
 import type { Report } from '../../protocol/session-track.js';
 import { asksForCursor } from '../../protocol/statement-packets.js';
 import { PRIMARY } from '../../routing/decide.js';
 import { Trait } from '../../sql/facts.js';
+import type { ServerChange } from '../server-changes.js';
+import type { Binding, ClientState } from '../state/client-state.js';
 import { type Hold, UNNAMED } from '../state/hold.js';
 import { type Changes, noteEffects, noteReports } from './changes.js';
-import { commitsOnce, controlsTransaction, locksTables, mayWrite } from './nature.js';
+import { commitsOnce, controlsTransaction, locksTables, mayHideWrite, mayWrite } from './nature.js';
 import { exposedVariables } from './preparation.js';
 import type { Pending, Request } from './request.js';
 import { noteTransactionEnd, settleTransaction } from './transaction.js';
@@ -23,13 +29,22 @@ export function noteResult(request: Request, hold: Hold, ok: OkPacket, rows: num
   const isLast = !ok.endsResultSet || (statement.kind !== 'call' && statement.kind !== 'compound');
   connection.status = ok.status;
   request.rows += rows + ok.affectedRows;
-  if (task.type !== 'fetch') client.leftovers.noteResult(connection, statement, ok, rows);
+  if (task.type === 'command' && statement.kind === 'use') client.leftovers.noteCommand(connection);
+  else if (task.type !== 'fetch') client.leftovers.noteResult(connection, statement, ok, rows);
   const gtid = reports.length > 0 ? noteReports(request, hold, reports, !ok.endsResultSet) : undefined;
   if (connection.role === 'primary') noteWrite(request, hold, gtid);
   if (!isLast) return;
   if (hold.isolation !== undefined && request.executes) noteTransactionEnd(statement, hold);
   if (request.ended < request.facts.statements.length) noteEffects(request, hold, false);
+  request.isReleased ||= request.executes && releasesConnection(request);
   request.ended++;
+}
+
+function releasesConnection({ statement: { kind, traits }, settings, changes }: Request): boolean {
+  if ((kind !== 'commit' && kind !== 'rollback') || traits & Trait.NO_RELEASE) return false;
+  if (traits & Trait.RELEASE) return true;
+  // If this batch has set the variable, reading it back will show whether the connection is still there.
+  return !changes?.variables.has('completion_type') && settings?.text('completion_type') === 'RELEASE';
 }
 
 export function noteError(request: Request, hold: Hold, error: SqlError): void {
@@ -43,8 +58,9 @@ export function noteError(request: Request, hold: Hold, error: SqlError): void {
 }
 
 /** A statement that failed halfway may have committed something. */
-function noteUnknownOutcome({ facts, binding }: Request, hold: Hold): void {
-  if (hold.connection.role !== 'primary' || !(hold.wrote || facts.statements.some(mayWrite))) return;
+function noteUnknownOutcome({ facts, binding, decision }: Request, hold: Hold): void {
+  const writes = hold.wrote || decision === PRIMARY.hidden_write || facts.statements.some(mayWrite);
+  if (hold.connection.role !== 'primary' || !writes) return;
   hold.wrote = true;
   binding.written = binding.source.recordWrite(undefined);
 }
@@ -55,9 +71,14 @@ function noteWrite(request: Request, hold: Hold, gtid: string | undefined): void
   const { connection } = hold;
   const { freshness } = binding.source.topology;
   if (gtid !== undefined) binding.written = binding.source.recordWrite(gtid);
-  const writes = mayWrite(statement) || request.decision === PRIMARY.hidden_write;
+  const reportsCommits = freshness.reportsCommits && connection.tracksCommits;
+  // By the clock, each such read would keep the next on the primary, for good.
+  const mayHaveHiddenWrite =
+    !reportsCommits && freshness.method !== 'clock' && request.executes && mayHideWrite(statement);
+  const writes = mayWrite(statement) || request.decision === PRIMARY.hidden_write || mayHaveHiddenWrite;
   if (!writes && !hold.wrote) return;
-  const ends = !connection.inTransaction || controlsTransaction(statement);
+  // Under autocommit = 0, LOCK TABLES commits and begins anew with no break in the status flags.
+  const ends = !connection.inTransaction || controlsTransaction(statement) || locksTables(statement);
   hold.wrote = !ends;
   if (!writes && !ends) return;
   // A routine may have turned the trackers off.
@@ -72,6 +93,7 @@ export function settle(request: Request, hold: Hold): Pending {
   const { task } = request;
   if (task.type === 'execute' || task.type === 'fetch') settleCursor(request, hold);
   connection.statements.sendCloses();
+  if (connection.isExpired) return request.error || !request.executes ? undefined : leaveExpiredState(request, hold);
   if (task.type === 'prepare' && !request.sideTrip) return undefined;
   if (
     request.error ||
@@ -83,6 +105,21 @@ export function settle(request: Request, hold: Hold): Pending {
     return settleSlowly(request, hold);
   }
   return settleTransaction(request, hold);
+}
+
+/** Once the client has set a new password, the server answers, and its session's state can be read. */
+async function leaveExpiredState({ client, binding, changes }: Request, { connection }: Hold): Promise<void> {
+  client.leftovers.clear();
+  await connection.initialize();
+  if (connection.isExpired) return;
+  client.settle(binding, connection.defaults, connection.version);
+  client.limitPackets(connection.baseline.maxAllowedPacket);
+  if (changes?.serverChange) await announceChange(client, binding, changes.serverChange);
+}
+
+async function announceChange({ session }: ClientState, { source }: Binding, change: ServerChange): Promise<void> {
+  source.noteChange(change);
+  await session.services.peers?.announceChange(source.name, change);
 }
 
 /** An EXECUTE in a batch may give any number of results, and then effects were matched with the wrong statements. */
@@ -127,7 +164,8 @@ async function settleSlowly(request: Request, hold: Hold): Promise<void> {
 /** An ERR packet has no status flags and no reports, and a failed statement may have opened or ended a transaction. */
 async function askAfterError(request: Request, hold: Hold): Promise<void> {
   const { connection } = hold;
-  const isAlone = hold.transaction === 'none' && request.settings?.autocommit && request.ended === 0;
+  const isAlone =
+    hold.transaction === 'none' && request.settings?.autocommit && request.ended === 0 && !request.sideTrip;
   if (isAlone && !connection.owesReports) return;
   request.client.leftovers.rowCount.at = undefined;
   const { reports } = await connection.ping();
@@ -160,10 +198,7 @@ async function applyChanges(request: Request, hold: Hold, changes: Changes): Pro
   for (const [name, literal] of variables) connection.noteVariable(name, literal);
   if (variables.size > 0) client.change(binding, { variables });
   if (changes.hasSchema) client.change(binding, { schema: connection.schema });
-  if (changes.changesLogins) {
-    binding.source.retireConnections();
-    await request.session.services.peers?.retireConnections(binding.source.name);
-  }
+  if (changes.serverChange) await announceChange(client, binding, changes.serverChange);
   if (changes.touchesLocks) await checkLocks(hold);
 }
 
@@ -184,7 +219,11 @@ async function checkLocks(hold: Hold): Promise<void> {
 async function returnFromSideTrip(request: Request, hold: Hold): Promise<void> {
   const { holdings } = request.client;
   const { ran } = request;
-  if (hold.connection.inTransaction && !ran.some(controlsTransaction) && !ran.some(locksTables)) {
+  if (
+    hold.connection.status & SERVER_STATUS_IN_TRANS_READONLY &&
+    !ran.some(controlsTransaction) &&
+    !ran.some(locksTables)
+  ) {
     await hold.connection.rollBack();
     return;
   }

@@ -1,6 +1,6 @@
 // Chooses the server for a request: by its transaction, by what pins its client, and by which servers are fit.
 
-import type { Settings } from '../../backend/settings.js';
+import { type Settings, suitsReplica } from '../../backend/settings.js';
 import { sluiceError } from '../../protocol/errors.js';
 import { type Decision, decide, FRESH_SESSION, PRIMARY, REPLICA, type SessionFacts } from '../../routing/decide.js';
 import { Trait } from '../../sql/facts.js';
@@ -37,15 +37,14 @@ function settingsOf({ settings, client }: Request): Settings | undefined {
 
 function sessionFacts(request: Request, hold: Hold | undefined, opening: Opening | undefined): SessionFacts {
   const settings = settingsOf(request);
-  if (!settings) return FRESH_SESSION;
-  const pinned = settings.readsInsertId || (hold?.isFirm ?? false);
-  if (!pinned && !opening && settings.autocommit && !settings.readOnly && !settings.isSerializable)
+  if (!settings) return { ...FRESH_SESSION, pinned: !request.client.shares };
+  const pinned = settings.readsInsertId || !request.client.shares || (hold?.isFirm ?? false);
+  if (!pinned && !opening && settings.autocommit && !settings.readOnly && settings.isolationSuitsReplica)
     return FRESH_SESSION;
   const readOnly = opening?.access ? opening.access === 'read_only' : settings.readOnly;
-  // A serializable transaction locks what it reads, which on a replica would hold up replication and no writer.
-  const locks = (opening?.isolation(settings) ?? settings.text('transaction_isolation')) === 'SERIALIZABLE';
+  const needsPrimary = !suitsReplica(opening?.isolation(settings) ?? settings.text('transaction_isolation'));
   const opensTransaction = !settings.autocommit || (opening?.hasBegun ?? false);
-  return { inTransaction: false, pinned: pinned || locks, opensTransaction, readOnly };
+  return { inTransaction: false, pinned: pinned || needsPrimary, opensTransaction, readOnly };
 }
 
 function placeFreely(request: Request): Pending {
@@ -63,7 +62,7 @@ function placeFreely(request: Request): Pending {
   if (decision.route === 'primary') return placeOnPrimary(request, decision);
   if (holdings.opening && decision !== REPLICA.read_only_transaction)
     return placeOnPrimary(request, PRIMARY.transaction);
-  return placeOnReplica(request, decision);
+  return (hold && holdings.checkRoutines(hold)) ?? placeOnReplica(request, decision);
 }
 
 /** Warnings and row counts are cheapest to read where the last statement left them. */
@@ -104,10 +103,13 @@ function placeWithReplica(request: Request, hold: Hold): Pending {
   const begins = facts.statements[0].kind === 'begin';
   // Whether a BEGIN inside a read-only transaction is read-only too depends on the server, so the primary is asked.
   const readOnly = !begins || (request.settings?.readOnly ?? false);
+  const pinned = begins && request.settings?.isolationSuitsReplica === false;
   const decision =
-    request.forced ?? decide(facts, request.steering, { ...FRESH_SESSION, opensTransaction: true, readOnly });
+    request.forced ?? decide(facts, request.steering, { ...FRESH_SESSION, opensTransaction: true, pinned, readOnly });
   if (hold.transaction === 'announced') return client.holdings.suspend(hold);
-  const mayMove = hold.transaction === 'empty' && bindsTransaction(facts);
+  const snapshot =
+    Opening.of(hold).isolation(request.settings) === 'REPEATABLE-READ' && !begins ? hold.snapshot : undefined;
+  const mayMove = bindsTransaction(facts) && (hold.transaction === 'empty' || awaitsSnapshot(request, hold));
   const leave = (reason: Decision): Pending => {
     if (mayMove) return client.holdings.suspend(hold);
     const waiting = placeOnPrimary(request, reason);
@@ -116,16 +118,32 @@ function placeWithReplica(request: Request, hold: Hold): Pending {
   };
   if (decision.route === 'primary' && (mayMove || request.forced || !staysWithSnapshot(facts))) return leave(decision);
 
-  const keepsSnapshot =
-    hold.connection.hasSnapshot && Opening.of(hold).isolation(request.settings) === 'REPEATABLE-READ';
-  if (readsData(facts) && (begins || !keepsSnapshot)) {
-    const pending = findMark(request) ?? planWait(request, hold.backend);
-    if (pending) return pending;
-    if (!isFreshEnough(request, hold.backend)) return leave(PRIMARY.stale_replica);
+  if (readsData(facts) && snapshot?.verdict !== 'taken') {
+    const { connection, backend, binding } = hold;
+    const finding = findMark(request);
+    if (finding) return finding;
+    const isKnown = connection.baseline.serverIdentity === backend.server.identity;
+    const obstacle = binding.source.hasWriteLock ? PRIMARY.table_lock : isKnown ? undefined : PRIMARY.stale_replica;
+    if (snapshot?.needsExplaining && (obstacle || !isFreshEnough(request, backend)))
+      return snapshot.explain(connection);
+    const locating = obstacle ? undefined : planWait(request, backend);
+    if (locating) return locating;
+    // If it may have its snapshot, the primary would give it a second one.
+    if ((obstacle || !isFreshEnough(request, backend)) && snapshot?.verdict !== 'unsure') {
+      return leave(obstacle ?? PRIMARY.stale_replica);
+    }
   }
   request.decision = REPLICA.read_only_transaction;
   request.use(hold);
   return undefined;
+}
+
+/** A REPEATABLE READ transaction that has no snapshot yet can still take it on another server. */
+function awaitsSnapshot({ facts, settings }: Request, hold: Hold): boolean {
+  const { snapshot } = hold;
+  if (hold.has('cursor') || facts.statements[0].kind !== 'select') return false;
+  if (snapshot && (snapshot.verdict !== 'none' || snapshot.needsExplaining)) return false;
+  return Opening.of(hold).isolation(settings) === 'REPEATABLE-READ';
 }
 
 function placeOnReplica(request: Request, decision: Decision): Pending {
@@ -134,6 +152,7 @@ function placeOnReplica(request: Request, decision: Decision): Pending {
   if (source.replicas.length === 0) return placeOnPrimary(request, PRIMARY.no_replica);
   const finding = needsMark ? findMark(request) : undefined;
   if (finding) return finding;
+  if (needsMark && source.hasWriteLock) return placeOnPrimary(request, PRIMARY.table_lock);
 
   const backend = findReplica(request);
   const locating = backend && needsMark ? planWait(request, backend) : undefined;
@@ -149,17 +168,22 @@ function placeOnReplica(request: Request, decision: Decision): Pending {
 
 function findReplica(request: Request, mark = request.mark ?? 0): Backend | undefined {
   const { profile, steering, mayWait, avoided } = request;
-  return request.binding.source.findReplica({ profile, tag: steering.tag, mark, mayWait, avoided });
+  const usesSystemZone = settingsOf(request)?.usesSystemZone ?? false;
+  return request.binding.source.findReplica({ profile, tag: steering.tag, usesSystemZone, mark, mayWait, avoided });
 }
 
 /** Fixes the last write that the read has to see. */
 function findMark(request: Request): Pending {
   if (request.mark !== undefined) return undefined;
   const { binding, steering } = request;
-  const { freshness } = binding.source.topology;
-  const consistency = steering.consistency ?? binding.source.config.consistency;
+  const { topology, config, written, accountsMark } = binding.source;
+  const { freshness } = topology;
+  const consistency = steering.consistency ?? config.consistency;
   if (consistency !== 'strong') {
-    request.mark = consistency === 'global' ? binding.source.written : consistency === 'session' ? binding.written : 0;
+    request.mark = Math.max(
+      accountsMark,
+      consistency === 'global' ? written : consistency === 'session' ? binding.written : 0,
+    );
     return undefined;
   }
   return freshness.latest().then((mark) => {

@@ -10,16 +10,17 @@ import { asksForCursor } from '../../protocol/statement-packets.js';
 import { Trait } from '../../sql/facts.js';
 import type { Wait } from '../../topology/freshness.js';
 import { isSameSyntax } from '../state/client-state.js';
-import type { Hold } from '../state/hold.js';
+import { type Hold, NO_SAVEPOINTS } from '../state/hold.js';
 import { touchesInsertId } from '../state/leftovers.js';
 import { sampleVariables } from '../state/variable-samples.js';
 import { checkDynamicSql } from './dynamic-sql.js';
-import { changesRows, userVariablesIn } from './nature.js';
+import { userVariablesIn } from './nature.js';
 import { read } from './reading.js';
 import type { Pending, Request } from './request.js';
 import { planRewrite } from './rewrite.js';
 import { findStatement, prepareStatement } from './server-statement.js';
 
+const READ_ONLY = new Map([['transaction_read_only', '1']]);
 const SCHEMA_REFUSALS = [ER_BAD_DB_ERROR, ER_DBACCESS_DENIED_ERROR];
 /** Far more than all steps of all attempts take. Past it, a step is not having its effect and would go on forever. */
 const MOST_PREPARATIONS = 500;
@@ -30,6 +31,7 @@ export function prepareConnection(request: Request, hold: Hold): Pending {
   if (!binding.settings) client.settle(binding, connection.defaults, connection.version);
   client.current = binding;
   if (request.task.type === 'job') return undefined;
+  if (connection.isExpired) return prepareStatement(request, hold);
   if (request.syntax !== binding.syntax) checkSyntax(request);
   if (++request.preparations > MOST_PREPARATIONS) {
     connection.retired = true;
@@ -40,17 +42,41 @@ export function prepareConnection(request: Request, hold: Hold): Pending {
   return (
     (connection.resident === client.leftovers ? undefined : connection.vacate()) ??
     catchUp(request, hold) ??
+    replaceOutdated(request, hold) ??
     applySettings(request, hold) ??
-    (isPlainRead(request) ? undefined : bringState(request, hold)) ??
+    (isPlainRead(request) && !mayReadThroughView(request, hold) ? undefined : bringState(request, hold)) ??
     prepareStatement(request, hold) ??
     reopenTransaction(request, hold)
   );
 }
 
-function isPlainRead({ facts, settings }: Request): boolean {
+function isPlainRead({ facts, settings, steering }: Request): boolean {
   const plain = Trait.USES_TABLES | Trait.HAS_SELECT | Trait.HIDDEN_ROWS | Trait.SET_STATEMENT;
   const isOneSelect = facts.statements.length === 1 && facts.statements[0].kind === 'select';
-  return isOneSelect && (facts.traits & ~plain) === 0 && !settings?.readsInsertId;
+  return isOneSelect && (facts.traits & ~plain) === 0 && !settings?.readsInsertId && !steering.inSystemSchema;
+}
+
+/** A view may read user variables and LAST_INSERT_ID(). Only a read that was sent to the primary pays for the latter. */
+function mayReadThroughView({ client, steering }: Request, { connection }: Hold): boolean {
+  return steering.route === 'primary' || (connection.role === 'primary' && client.userVariables.areSaved);
+}
+
+/** A connection keeps the global rights that it had at its login, and its server may not be the one now known. */
+function isOutdated({ connection, backend, binding }: Hold): boolean {
+  return (
+    connection.appliedAtLogin < binding.source.accountsMark ||
+    connection.baseline.serverIdentity !== backend.server.identity
+  );
+}
+
+function replaceOutdated(request: Request, hold: Hold): Pending {
+  const { connection, transaction } = hold;
+  if (connection.role !== 'replica' || request.mark === undefined || !isOutdated(hold)) return undefined;
+  // A transaction that has read goes on with the rights that it began with.
+  if (transaction === 'open' || hold.has('cursor')) return undefined;
+  connection.retired = true;
+  const suspending = transaction === 'none' ? undefined : request.client.holdings.suspend(hold);
+  return Promise.resolve(suspending).then(() => request.unplace());
 }
 
 function bringState(request: Request, hold: Hold): Pending {
@@ -80,7 +106,7 @@ function mayPipelineWait(request: Request, hold: Hold): boolean {
   const { task, settings, client } = request;
   const { connection } = hold;
   if (!isPlainRead(request) || !hold.isFree || client.holdings.opening || !settings?.autocommit) return false;
-  if (connection.settings !== settings) return false;
+  if (connection.settings !== settings || isOutdated(hold)) return false;
   if (task.type !== 'execute') return task.type === 'query';
   return findStatement(connection, task.prepared, task.prepared.text) !== undefined && !asksForCursor(request.message);
 }
@@ -124,7 +150,8 @@ export function pipelinedWait(request: Request, hold: Hold): { message: Buffer; 
 }
 
 /** Leaving a schema takes a wipe, so a connection with state on it stays in the one that it has. */
-function wantedSettings({ lacksSchema }: Request, hold: Hold, settings: Settings): Settings {
+function wantedSettings({ lacksSchema, lostWith }: Request, hold: Hold, own: Settings): Settings {
+  const settings = lostWith ? own.with({ variables: READ_ONLY }) : own;
   const { schema } = hold.connection;
   if (!lacksSchema && (settings.schema !== undefined || schema === undefined)) return settings;
   return settings.with({ schema: hold.isFree ? undefined : schema });
@@ -164,9 +191,10 @@ function applySettings(request: Request, hold: Hold): Pending {
 }
 
 function bringUserVariables(request: Request, hold: Hold): Pending {
-  const { facts, client } = request;
+  const { facts, client, steering } = request;
   const { holdings, userVariables } = client;
-  const names = facts.traits & Trait.USER_VARIABLE;
+  const names =
+    facts.traits & (steering.route === 'primary' ? Trait.USER_VARIABLE | Trait.USES_TABLES : Trait.USER_VARIABLE);
   const elsewhere = names
     ? holdings.holds.find((other) => other !== hold && (other.has('user_variable') || other.has('routine')))
     : undefined;
@@ -178,10 +206,10 @@ function bringUserVariables(request: Request, hold: Hold): Pending {
   if (names && holdings.holds.some((other) => other !== hold && other.has('unsaved_user_variable'))) {
     throw sluiceError('user variables over 1 MiB, or with names that are not ASCII, cannot move to another server');
   }
-  // A trigger may read them too.
-  const mayRead =
-    userVariables.areSaved && (names || facts.traits & Trait.ROUTINE || facts.statements.some(changesRows));
-  return mayRead ? userVariables.restore(hold) : undefined;
+  // A trigger or a view may read them too.
+  const hidden =
+    facts.traits & (hold.connection.role === 'primary' ? Trait.ROUTINE | Trait.USES_TABLES : Trait.ROUTINE);
+  return userVariables.areSaved && (names || hidden) ? userVariables.restore(hold) : undefined;
 }
 
 /** A prepare has this trait only on a server that fixes the types of user variables. */
@@ -196,13 +224,16 @@ function noteVariableTypes(request: Request, hold: Hold): Pending {
   );
 }
 
-function bringInsertId({ facts, client, settings }: Request, { connection }: Hold): Pending {
+function bringInsertId({ facts, client, settings, steering }: Request, { connection }: Hold): Pending {
   const { leftovers } = client;
   const { insertId } = leftovers;
   const asks =
     facts.traits & Trait.SESSION_VALUE &&
     facts.statements[0].effects.some((effect) => effect.type === 'session_value' && effect.value === 'insert_id');
-  const hidden = facts.traits & (Trait.SESSION_VALUE | Trait.LISTS_VARIABLES) || settings?.readsInsertId;
+  const hidden =
+    facts.traits & (Trait.SESSION_VALUE | Trait.LISTS_VARIABLES) ||
+    settings?.readsInsertId ||
+    steering.route === 'primary';
   if (!hidden && !facts.statements.some(touchesInsertId)) return undefined;
 
   const mustKnow = insertId.at !== connection || (asks && leftovers.insertIdIsLost);
@@ -239,9 +270,11 @@ function reopenTransaction({ client, sideTrip, settings }: Request, hold: Hold):
     hold.isReadOnly = true;
     return connection.inTransaction ? undefined : sideTrip.replay(connection);
   }
-  return holdings.opening?.replay(connection).then(() => {
+  const { opening } = holdings;
+  return opening?.replay(connection).then(() => {
     holdings.opening = undefined;
-    hold.transaction = connection.inTransaction ? 'empty' : 'announced';
+    hold.savepoints = connection.role === 'replica' ? opening.savepoints : NO_SAVEPOINTS;
+    hold.transaction = opening.savepoints.length > 0 ? 'open' : connection.inTransaction ? 'empty' : 'announced';
     holdings.keep(hold);
   });
 }

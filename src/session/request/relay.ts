@@ -19,9 +19,10 @@ import { type Report, readReports } from '../../protocol/session-track.js';
 import { asksForCursor, encodePrepared, type Prepared } from '../../protocol/statement-packets.js';
 import { Trait } from '../../sql/facts.js';
 import type { Hold } from '../state/hold.js';
+import { ownStatusRow } from './identity.js';
 import { noteError, noteResult } from './outcome.js';
 import { exposedVariables } from './preparation.js';
-import { errorForClient, mayRetry } from './recovery.js';
+import { beginsWritable, errorForClient, mayRetry, readOnlyRefusal } from './recovery.js';
 import type { Request } from './request.js';
 import { relayLocalFile } from './upload.js';
 
@@ -40,6 +41,7 @@ const sharedOutput = new OutputBuffer(72 * 1024);
 export class Relay implements Exchange {
   sequence: number;
   readonly column: ((payload: Buffer) => void) | undefined;
+  readonly row: ((payload: Buffer) => void) | undefined;
   private readonly output: OutputBuffer;
   private readonly wantsEof: boolean;
   /** The EOF between definitions and rows is due, unless a cursor's ending stands in for it. */
@@ -58,6 +60,8 @@ export class Relay implements Exchange {
     this.sequence = session.link.sequence;
     this.wantsEof = !(session.flags & CLIENT_DEPRECATE_EOF);
     this.column = rewrite && ((payload) => this.packet(renameColumn(payload, rewrite.originalName)));
+    const listsStatus = facts.traits & Trait.LISTS_STATUS && facts.statements.length === 1;
+    this.row = listsStatus ? (payload) => this.packet(ownStatusRow(payload, request)) : undefined;
     // Clients learn from the first EOF that a result set holds OUT parameters, so such rows wait for their end.
     const holdsBack = this.wantsEof && task.type === 'execute' && facts.statements[0].kind === 'call';
     this.output = holdsBack ? new OutputBuffer(1024) : sharedOutput;
@@ -81,10 +85,18 @@ export class Relay implements Exchange {
   ok(ok: OkPacket, rows: number): void {
     const { request, output } = this;
     const reports = ok.hasReports ? readReports(ok) : NO_REPORTS;
+    if (
+      reports.length > 0 &&
+      beginsWritable(request, this.hold, ok.status, reports) &&
+      mayRetry(request, readOnlyRefusal())
+    ) {
+      this.retryAfter = readOnlyRefusal();
+    }
+    if (this.retryAfter) return;
     const wanted =
       reports.length > 0 && request.session.flags & CLIENT_SESSION_TRACK ? this.wanted(reports) : NO_REPORTS;
     noteResult(request, this.hold, ok, rows, reports);
-    const status = ok.status & ~SERVER_SESSION_STATE_CHANGED;
+    const status = (ok.status & ~SERVER_SESSION_STATE_CHANGED) | request.session.moreResults;
     const isExecute = request.task.type === 'execute';
     // MariaDB also sets the flag while a routine has a cursor of its own open.
     if (!(status & SERVER_STATUS_CURSOR_EXISTS && isExecute && asksForCursor(request.message))) this.rowsStart();
@@ -107,7 +119,8 @@ export class Relay implements Exchange {
     const at = output.openPacket();
     output.append(ok.bytes, ok.start, ok.statusAt);
     output.uint16(flags);
-    output.uint16(ok.warnings);
+    const repeatsCount = request.task.type === 'command' && request.syntax.server.flavor === 'mysql';
+    output.uint16(repeatsCount ? request.client.leftovers.lastWarnings : ok.warnings);
     const infoAt = ok.statusAt + 4;
     // An empty info text is there only to make way for reports.
     if (wanted.length > 0 || ok.infoEnd > infoAt + 1) output.append(ok.bytes, infoAt, ok.infoEnd);
@@ -120,11 +133,13 @@ export class Relay implements Exchange {
 
   error(error: SqlError): void {
     const { request, hold } = this;
+    if (this.retryAfter) return;
     if (mayRetry(request, error)) {
       this.retryAfter = error;
       return;
     }
     noteError(request, hold, error);
+    request.session.remainder = undefined;
     this.rowsStart();
     this.completeEofEarly();
     const answer = errorForClient(request, hold, error);
@@ -153,6 +168,7 @@ export class Relay implements Exchange {
 
   paused(): void {
     const { output } = this;
+    if (this.retryAfter) output.length = 0;
     if (output !== sharedOutput && this.eofAt >= 0 && output.length < MOST_HELD_BACK) return;
     this.flush();
     if (this.request.session.link.isBehind) this.hold.connection.link.pause();
@@ -160,6 +176,7 @@ export class Relay implements Exchange {
 
   finished(): void {
     if (this.retryAfter) return this.lost(this.retryAfter);
+    this.request.session.link.sequence = this.sequence;
     try {
       this.ending.complete(this.request, this.hold, this.output);
     } catch (fault) {

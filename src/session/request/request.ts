@@ -19,6 +19,7 @@ import type { Hold } from '../state/hold.js';
 import type { Opening } from '../state/opening.js';
 import type { PreparedStatement } from '../state/prepared-statements.js';
 import type { Changes } from './changes.js';
+import type { LockHolder } from './identity.js';
 import { isStartUp } from './nature.js';
 import type { Replacement, Rewrite } from './rewrite.js';
 
@@ -73,6 +74,8 @@ export class Request implements Demand {
   text: StatementText | undefined;
   serverStatement: ServerStatement | undefined;
   isSent = false;
+  /** How many KILL statements its server had seen at the last check before it was sent. */
+  killsBefore: number | undefined;
 
   // What earlier attempts have found.
   attempts = 0;
@@ -93,6 +96,11 @@ export class Request implements Demand {
   dynamicSql: Replacement | undefined;
   /** For GET DIAGNOSTICS, when a variable gives it. */
   conditionNumber: number | undefined;
+  /** For IS_USED_LOCK(): the clients that may hold the lock. */
+  lockHolders: readonly LockHolder[] | undefined;
+  /** It was lost on the primary, where a view may have made it write. It runs again only as read-only, or gets this error. */
+  lostWith: SqlError | undefined;
+  isLogin = false;
   fresh = false;
 
   // How it is going.
@@ -107,6 +115,8 @@ export class Request implements Demand {
   /** How many of its statements have ended. */
   ended = 0;
   rows = 0;
+  /** The server closes the connection after this answer, as COMMIT RELEASE asks. */
+  isReleased = false;
   error: SqlError | undefined;
   changes: Changes | undefined;
 
@@ -133,6 +143,8 @@ export class Request implements Demand {
   }
 
   get urgent(): boolean {
+    // Such a client would keep the extra connection.
+    if (!this.client.shares) return false;
     return this.task.type === 'job' || (this.task.type !== 'prepare' && isStartUp(this.facts));
   }
 

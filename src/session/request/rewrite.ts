@@ -8,6 +8,7 @@ import { sluiceError } from '../../protocol/errors.js';
 import { type Effect, type SessionValue, type Span, type Statement, Trait } from '../../sql/facts.js';
 import type { Hold } from '../state/hold.js';
 import { type Condition, type Diagnostics, type Leftover, NO_DIAGNOSTICS } from '../state/leftovers.js';
+import { identityReplacements, learnIdentities, seesClientId } from './identity.js';
 import { SQL_START } from './reading.js';
 import type { Pending, Request } from './request.js';
 
@@ -23,7 +24,7 @@ export class Rewrite {
   constructor(message: Buffer, replacements: readonly Replacement[]) {
     const parts: Buffer[] = [];
     let from = SQL_START;
-    for (const { start, end, text } of replacements.toSorted((a, b) => a.start - b.start)) {
+    for (const { start, end, text } of replacements.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
       if (start < from) continue;
       parts.push(message.subarray(from, start), Buffer.from(text, 'latin1'));
       from = end;
@@ -44,7 +45,7 @@ class NotYet {
 
 const unsigned = (value: number): string => `CAST(${value} AS UNSIGNED)`;
 
-export function planRewrite(request: Request, { connection }: Hold): Pending {
+export function planRewrite(request: Request, hold: Hold): Pending {
   const { facts, client, dynamicSql } = request;
   const [first] = facts.statements;
   if (facts.traits & Trait.SEQUENCE && client.sequenceValuesLost) {
@@ -52,10 +53,19 @@ export function planRewrite(request: Request, { connection }: Hold): Pending {
       throw sluiceError("the sequence's last value was lost when its connection went to another client");
     }
   }
-  if (!(facts.traits & Trait.SESSION_VALUE) && first.kind !== 'diagnostics' && !dynamicSql) return undefined;
+  const isAboutIdentity = facts.traits & (Trait.NAMED_LOCK | Trait.SYSTEM_SCHEMA) || request.steering.inSystemSchema;
+  if (!(facts.traits & Trait.SESSION_VALUE || isAboutIdentity || first.kind === 'diagnostics' || dynamicSql))
+    return undefined;
+  const learning = learnIdentities(request, hold);
+  if (learning) return learning;
   try {
-    const planner = new Planner(request, connection);
-    const replacements = [...(dynamicSql ? [dynamicSql] : []), ...planner.values(), ...planner.diagnostics()];
+    const planner = new Planner(request, hold);
+    const replacements = [
+      ...(dynamicSql ? [dynamicSql] : []),
+      ...planner.values(),
+      ...planner.diagnostics(),
+      ...identityReplacements(request, hold),
+    ];
     request.rewrite = replacements.length > 0 ? new Rewrite(request.sql, replacements) : undefined;
     return undefined;
   } catch (error) {
@@ -65,10 +75,14 @@ export function planRewrite(request: Request, { connection }: Hold): Pending {
 }
 
 class Planner {
+  private readonly connection: ServerConnection;
+
   constructor(
     private readonly request: Request,
-    private readonly connection: ServerConnection,
-  ) {}
+    private readonly hold: Hold,
+  ) {
+    this.connection = hold.connection;
+  }
 
   values(): Replacement[] {
     const { sql, facts } = this.request;
@@ -104,13 +118,13 @@ class Planner {
     return [{ start: SQL_START, end: sql.length, text }];
   }
 
-  private literal(value: SessionValue, { traits }: Statement): string | undefined {
+  private literal(value: SessionValue, statement: Statement): string | undefined {
+    const { traits } = statement;
     const { session, client } = this.request;
     const { rowCount, foundRows, diagnostics } = client.leftovers;
     switch (value) {
       case 'connection_id':
-        // Beside the process list, it has to be the id that the server knows.
-        return traits & Trait.SYSTEM_SCHEMA ? undefined : unsigned(session.id);
+        return seesClientId(statement, this.request, this.hold) ? unsigned(session.id) : undefined;
       case 'insert_id':
         return undefined;
       case 'row_count':

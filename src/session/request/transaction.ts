@@ -2,23 +2,58 @@
 
 import { nestedBeginKeepsIsolation } from '../../dialect/session-variables.js';
 import { SERVER_STATUS_AUTOCOMMIT } from '../../protocol/constants.js';
+import { asksForCursor, sendsTypes, withTypes } from '../../protocol/statement-packets.js';
 import { type Statement, Trait } from '../../sql/facts.js';
-import type { Hold, TransactionPhase } from '../state/hold.js';
+import { type Hold, NO_SAVEPOINTS, type TransactionPhase } from '../state/hold.js';
 import { inheritedSql } from '../state/opening.js';
-import { bindsTransaction, controlsTransaction, isDefinition, isProgram, locksTables } from './nature.js';
+import { type PastRead, SnapshotProof } from '../state/snapshot-proof.js';
+import { bindsTransaction, controlsTransaction, isDefinition, isProgram, locksTables, readsData } from './nature.js';
+import { SQL_START } from './reading.js';
 import type { Pending, Request } from './request.js';
 
+const MAX_SAVEPOINT_STATEMENTS = 100;
+const MAX_EXPLAINED_BYTES = 64 * 1024;
 const MAY_LOCK_TABLES = Trait.USES_TABLES | Trait.ROUTINE;
 
 export function settleTransaction(request: Request, hold: Hold): Pending {
   const inherited = settleInherited(request, hold);
   if (inherited) return inherited.then(() => settleTransaction(request, hold));
+  if (hold.connection.role === 'replica') noteReplicaTransaction(request, hold);
   hold.isUnflagged = isUnflagged(request, hold);
   hold.transaction = phaseAfter(request, hold);
   if (!hold.isUnflagged || hold.transaction !== 'none') return undefined;
   // On a replica, such locks would only hold up replication.
   hold.isUnflagged = false;
   return hold.connection.rollBack();
+}
+
+/** Keeps what it takes to find out whether the transaction can still move to another server, and to move it. */
+function noteReplicaTransaction(request: Request, hold: Hold): void {
+  const { connection, binding } = hold;
+  const { facts, statement, error, sql } = request;
+  const hasEnded = !connection.inTransaction || (controlsTransaction(statement) && !error);
+  if (hasEnded) hold.savepoints = NO_SAVEPOINTS;
+  // A procedure may have begun another transaction.
+  if (hasEnded || isProgram(statement)) hold.snapshot = undefined;
+  if (!connection.inTransaction || !request.executes || hold.snapshot?.verdict === 'taken') return;
+  const isSavepoint = statement.kind === 'savepoint' && !error;
+  const isConsistent = connection.characteristics.includes('CONSISTENT SNAPSHOT');
+  if (isSavepoint && hold.savepoints.length < MAX_SAVEPOINT_STATEMENTS) {
+    hold.savepoints = [...hold.savepoints, sql.toString('latin1', SQL_START)];
+  } else if (isSavepoint || isConsistent || (connection.hasSnapshot && readsData(facts))) {
+    hold.snapshot ??= new SnapshotProof(binding.source.written);
+    if (isConsistent) hold.snapshot.conclude('taken');
+    else hold.snapshot.noteRead(pastRead(request));
+  }
+}
+
+function pastRead({ facts, task, sql, message }: Request): PastRead | undefined {
+  if (facts.statements.length > 1 || facts.statements[0].kind !== 'select') return undefined;
+  if (facts.traits & (Trait.ROUTINE | Trait.USER_VARIABLE) || message.length > MAX_EXPLAINED_BYTES) return undefined;
+  if (task.type !== 'execute') return { sql: Buffer.from(sql.subarray(SQL_START)), execute: undefined };
+  const { types, parameters } = task.prepared;
+  const execute = types && !sendsTypes(message, parameters) ? withTypes(message, types) : Buffer.from(message);
+  return asksForCursor(message) ? undefined : { sql: sql.subarray(SQL_START), execute };
 }
 
 /** After each statement, since a batch may end one transaction and begin the next with a level of its own. */

@@ -92,6 +92,11 @@ export class ClientState {
     this.current = this.bind(loginSource);
   }
 
+  /** Whether it may share its primary connection with other clients, and read from replicas. */
+  get shares(): boolean {
+    return this.identity.user?.sharing ?? true;
+  }
+
   /** The status flags for an answer of Sluice's own. */
   get status(): number {
     const { settings, syntax } = this.current;
@@ -144,6 +149,13 @@ export class ClientState {
   /** Other sources are not asked again. The schema's own is, since a dropped schema may be created anew. */
   noteMissingSchema(on: Binding): void {
     if (on !== this.schemaHome && on.settings) on.adopt(on.settings.with({ schema: undefined }));
+  }
+
+  limitPackets(maxAllowedPacket: number): void {
+    const { link, services } = this.session;
+    const { packetSize } = services.config.limits;
+    link.messages.limit = packetSize ?? maxAllowedPacket;
+    link.messages.limitName = packetSize ? 'limits.packet_size' : "the server's max_allowed_packet";
   }
 
   prefer(preferences: Preferences): void {

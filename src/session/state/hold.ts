@@ -4,6 +4,7 @@ import type { ServerConnection } from '../../backend/connection.js';
 import type { Effect } from '../../sql/facts.js';
 import type { Backend } from '../backend.js';
 import type { Binding } from './client-state.js';
+import type { SnapshotProof } from './snapshot-proof.js';
 
 /**
  * `firm`: reads may depend on the state, so all statements stay on this connection.
@@ -21,6 +22,8 @@ const PINS = {
   handler: 'firm',
   sql_prepare: 'firm',
   role: 'firm',
+  password: 'firm',
+  unshared: 'firm',
   xa: 'firm',
   variable: 'firm',
   unsaved_user_variable: 'firm',
@@ -37,6 +40,9 @@ export type Pin = keyof typeof PINS;
 export type PinReason = Pin | 'transaction';
 export const PIN_REASONS = ['transaction', ...Object.keys(PINS)] as PinReason[];
 
+/** No reset ends these, and no wipe makes such a connection fit for another client. */
+export const LASTING_PINS: readonly Pin[] = ['role', 'password', 'unshared'];
+
 /** Stands for objects whose names are not known, and which therefore cannot be seen to go. */
 export const UNNAMED = '';
 /** Beyond this many names, a pin stops counting them. */
@@ -47,6 +53,8 @@ const MOST_NAMES = 4096;
  * started again on another connection. `open`: it is bound to this one, or its state is in doubt.
  */
 export type TransactionPhase = 'none' | 'announced' | 'empty' | 'open';
+
+export const NO_SAVEPOINTS: readonly string[] = [];
 
 export class Hold {
   transaction: TransactionPhase = 'none';
@@ -60,6 +68,13 @@ export class Hold {
   isUnflagged = false;
   /** The open transaction has written. */
   wrote = false;
+  /** A routine has run since the server was last asked whether one made a table. */
+  mayHaveTemporaryTable = false;
+  /** Its table locks include a write lock. */
+  hasWriteLock = false;
+  /** For a transaction on a replica: what is known of its snapshot, and the statements about its savepoints. */
+  snapshot: SnapshotProof | undefined;
+  savepoints = NO_SAVEPOINTS;
   /** It is among the client's holdings, and not only lent for one command. */
   isKept = false;
   /** The connection has gone back to the pool, or closed. */
@@ -99,6 +114,7 @@ export class Hold {
   empty(): void {
     this.transaction = 'none';
     this.wrote = false;
+    this.mayHaveTemporaryTable = false;
     this.pins = undefined;
   }
 

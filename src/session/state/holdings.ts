@@ -1,14 +1,14 @@
 // The connections that a client keeps between statements: at most one for each server.
 
 import { performance } from 'node:perf_hooks';
-import { releaseAllLocksSql } from '../../dialect/session-variables.js';
+import { releaseAllLocksSql, tablesCreatedSql } from '../../dialect/session-variables.js';
 import { SERVER_STATUS_IN_TRANS, SERVER_STATUS_IN_TRANS_READONLY } from '../../protocol/constants.js';
 import { sluiceError } from '../../protocol/errors.js';
 import type { Facts } from '../../sql/facts.js';
 import { logsDebug } from '../../telemetry/log.js';
 import type { Backend } from '../backend.js';
 import type { Binding, ClientState } from './client-state.js';
-import type { Hold } from './hold.js';
+import { type Hold, LASTING_PINS, NO_SAVEPOINTS } from './hold.js';
 import { firstIsolation, Opening } from './opening.js';
 
 export class Holdings {
@@ -55,6 +55,8 @@ export class Holdings {
   review(hold: Hold): void {
     const { connection, backend } = hold;
     if (hold.isOver) return;
+    hold.hasWriteLock &&= hold.has('table_lock');
+    hold.binding.source.noteWriteLock(hold, hold.hasWriteLock);
     if (hold.isFree) {
       this.remove(hold);
       // A transaction that nobody accounts for must not reach another client.
@@ -99,6 +101,8 @@ export class Holdings {
   /** For a transaction that has written nothing. */
   async endTransaction(hold: Hold): Promise<void> {
     hold.transaction = 'none';
+    hold.snapshot = undefined;
+    hold.savepoints = NO_SAVEPOINTS;
     this.keep(hold);
     const { connection } = hold;
     await connection.rollBack().catch(() => connection.link.destroy('a rollback failed'));
@@ -143,8 +147,11 @@ export class Holdings {
     const { connection, backend } = hold;
     if (hold.isOver) return;
     backend.pool.unreserve(connection);
+    const ranUnseenSql = hold.has('routine');
+    connection.retired ||= LASTING_PINS.some((pin) => hold.has(pin));
     hold.empty();
     this.remove(hold);
+    if (ranUnseenSql && (await connection.hasChangedResourceGroup().catch(() => true))) connection.retired = true;
     if (connection.retired || !connection.canBeWiped) {
       await backend.pool.close(connection);
     } else {
@@ -153,11 +160,29 @@ export class Holdings {
     }
   }
 
+  /** Before a read leaves the primary: pins the client there if a routine has made a table. Returns a promise if it asks. */
+  checkRoutines(hold: Hold): Promise<void> | undefined {
+    if (!hold.mayHaveTemporaryTable || !tablesCreatedSql(hold.connection.version)) return undefined;
+    hold.backend.pool.unreserve(hold.connection);
+    return this.findTemporaryTables(hold)
+      .catch(({ message }) => hold.connection.link.destroy(message))
+      .then(() => this.review(hold));
+  }
+
+  private async findTemporaryTables(hold: Hold): Promise<void> {
+    const { connection, mayHaveTemporaryTable } = hold;
+    const sql = tablesCreatedSql(connection.version);
+    hold.mayHaveTemporaryTable = false;
+    if (!sql || !mayHaveTemporaryTable) return;
+    if (Number((await connection.query(sql)).text(1)) > connection.tablesCreated) hold.pin('unknown_state');
+  }
+
   private async evacuate(hold: Hold): Promise<void> {
     const { state } = this;
     const { connection } = hold;
     try {
-      if (!(await state.userVariables.save(hold))) return this.review(hold);
+      await this.findTemporaryTables(hold);
+      if (hold.isFirm || !(await state.userVariables.save(hold))) return this.review(hold);
       await connection.vacate();
       const releaseLocks = hold.has('routine') ? releaseAllLocksSql(connection.version) : undefined;
       if (releaseLocks && (await connection.query(releaseLocks)).text() !== '0') {
@@ -174,6 +199,7 @@ export class Holdings {
 
   private remove(hold: Hold): void {
     hold.isOver = true;
+    hold.binding.source.noteWriteLock(hold, false);
     if (!hold.isKept) return;
     this.holds.splice(this.holds.indexOf(hold), 1);
     if (this.transaction === hold) this.transaction = undefined;

@@ -13,6 +13,7 @@ import { SERVER_STATUS_CURSOR_EXISTS } from '../../protocol/constants.js';
 import type { SqlError } from '../../protocol/errors.js';
 import type { OkPacket } from '../../protocol/ok-packet.js';
 import { type Statement, Trait } from '../../sql/facts.js';
+import { isProgram } from '../request/nature.js';
 
 export interface Condition {
   readonly level: string;
@@ -73,11 +74,14 @@ export class Leftovers implements Resident {
   readonly diagnostics = new Leftover(NO_DIAGNOSTICS);
   /** The insert id was lost, and 0 stands in for it until a statement generates another. */
   insertIdIsLost = false;
+  /** The count in the last statement's answer, which MySQL repeats in its answer to COM_INIT_DB. */
+  lastWarnings = 0;
   private lastError: SqlError | undefined;
 
   noteResult(connection: ServerConnection, statement: Statement, ok: OkPacket, rows: number): void {
     const { kind, traits } = statement;
     this.rowCount.set(ok.endsResultSet ? -1 : ok.affectedRows, connection);
+    this.lastWarnings = ok.warnings;
     connection.mayHaveWarnings ||= ok.warnings > 0;
     if (kind === 'diagnostics') return;
 
@@ -93,12 +97,21 @@ export class Leftovers implements Resident {
     this.noteWarnings(connection, statement, ok.warnings);
   }
 
+  /** COM_INIT_DB and its kin are no statements, and leave the warnings as they are. */
+  noteCommand(connection: ServerConnection): void {
+    this.rowCount.set(0, connection);
+  }
+
   /** All that a prepare changes. */
-  noteWarnings(connection: ServerConnection, { traits }: Statement, count: number): void {
-    if (count > 0 || traits & Trait.ROUTINE) {
+  noteWarnings(connection: ServerConnection, statement: Statement, count: number): void {
+    const { traits } = statement;
+    const clears = traits & Trait.USES_TABLES || everyStatementClearsWarnings(connection.version);
+    // MariaDB keeps them through a function that raises none. What a procedure has done, only the connection knows.
+    const isKept = !clears && !isProgram(statement) && this.diagnostics.at !== connection;
+    if (count > 0 || (traits & Trait.ROUTINE && !isKept)) {
       this.diagnostics.set(undefined, connection);
       connection.mayHaveWarnings = true;
-    } else if (traits & Trait.USES_TABLES || everyStatementClearsWarnings(connection.version)) {
+    } else if (clears) {
       this.diagnostics.set(NO_DIAGNOSTICS);
       connection.mayHaveWarnings = false;
     }
@@ -108,6 +121,7 @@ export class Leftovers implements Resident {
     this.rowCount.set(-1, connection);
     this.diagnostics.set(undefined, connection);
     this.lastError = error;
+    this.lastWarnings = 1;
     connection.mayHaveWarnings = true;
     if (statement && touchesInsertId(statement)) this.noteInsertId(connection);
   }

@@ -35,7 +35,10 @@ export function inheritedSql({ connection, isolation, isReadOnly, binding: { set
 }
 
 export class Opening {
-  constructor(private readonly sql: string) {}
+  constructor(
+    private readonly sql: string,
+    readonly savepoints: readonly string[],
+  ) {}
 
   static of(hold: Hold): Opening {
     const { connection } = hold;
@@ -44,7 +47,7 @@ export class Opening {
     // On a replica it is read-only whatever it says, and under autocommit = 0 nothing was said to start it.
     if (connection.role === 'replica' && !sql.includes('READ ONLY')) sql = `SET TRANSACTION READ ONLY; ${sql}`;
     if (connection.inTransaction && !sql.includes(START)) sql += ` ${START};`;
-    return new Opening(sql);
+    return new Opening(sql, hold.savepoints);
   }
 
   get hasBegun(): boolean {
@@ -62,6 +65,6 @@ export class Opening {
 
   async replay(connection: ServerConnection): Promise<void> {
     const statements = this.sql.split(';').filter((statement) => statement.trim() !== '');
-    await allInTurn(statements.map((statement) => connection.query(statement)));
+    await allInTurn([...statements, ...this.savepoints].map((statement) => connection.query(statement)));
   }
 }

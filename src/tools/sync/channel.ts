@@ -59,7 +59,7 @@ export class Channel {
   /** Unless its purpose is `write`, the server refuses any change on it. */
   static async open({ server, source, accounts }: Destination, purpose: 'read' | 'write'): Promise<Channel> {
     const [{ user }] = accounts;
-    const connector = new Connector(server.address, source);
+    const connector = new Connector(server, source);
     connector.role = purpose === 'write' ? 'primary' : 'replica';
     const passwords = accounts.map(({ password }) => password);
     const profile = profileOf(user, passwords, { flags: 0, extendedFlags: 0, collation: UTF8MB4_GENERAL_CI });

@@ -15,8 +15,8 @@ test('the line keeps the order of an array, whoever joins, leaves or joins again
         expected = expected.includes(turn) ? expected.filter((each) => each !== turn) : [...expected, turn];
         expect(line.all().map(({ demand }) => demand.client)).toEqual(expected);
         expect(line.size).toBe(expected.length);
-        expect(waiter.isInLine).toBe(expected.includes(turn));
-        expect(line.find(waiter.demand)).toBe(waiter.isInLine ? waiter : undefined);
+        expect(waiter.line === line).toBe(expected.includes(turn));
+        expect(line.find(waiter.demand)).toBe(waiter.line ? waiter : undefined);
       }
     }),
   );

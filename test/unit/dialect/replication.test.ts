@@ -98,7 +98,11 @@ test.each([
   ['Replicate_Do_Domain_Ids', '1', true],
   ['Replicate_Ignore_Table', 'mysql.plugin,shop.t', true],
   ['Replicate_Ignore_Table', 'mysql.plugin,mysql.heartbeat', false],
-  ['Replicate_Wild_Ignore_Table', 'mysql.%,sys.%', false],
+  ['Replicate_Wild_Ignore_Table', 'mysql.rds_%,sys.%', false],
+  ['Replicate_Wild_Ignore_Table', 'mysql.%', true],
+  ['Replicate_Wild_Ignore_Table', 'mysql.tables\\_p%', true],
+  ['Replicate_Ignore_Table', 'mysql.db', true],
+  ['Replicate_Ignore_DB', 'mysql', true],
 ])('%s = %s hides data: %s', (name, value, hides) => {
   expect(readChannel({ [name]: value }).filters).toEqual(hides ? [name] : []);
 });
@@ -116,7 +120,7 @@ test.each([
 });
 
 test("filters on the primary's binary log are found", () => {
-  const row = { File: 'bin.000001', Position: '4', Binlog_Do_DB: 'shop', Binlog_Ignore_DB: 'mysql' };
+  const row = { File: 'bin.000001', Position: '4', Binlog_Do_DB: 'shop', Binlog_Ignore_DB: 'sys' };
   expect(readBinaryLog(1, row).filters).toEqual(['Binlog_Do_DB']);
 });
 

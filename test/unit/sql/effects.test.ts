@@ -56,7 +56,12 @@ test.each([
   ["SET ROLE 'r'@'%'", ['set_role']],
   ['SET RESOURCE GROUP g', ['set_role']],
   ['SET RESOURCE GROUP g FOR 1, 2', []],
-  ["SET PASSWORD FOR a@b = 'x', a = 1", ['set_variable a false']],
+  ["SET PASSWORD FOR a@b = 'x', a = 1", ['alter_account a', 'set_variable a false']],
+  ["ALTER USER USER() IDENTIFIED BY 'x'", ['alter_account undefined']],
+  [
+    'SELECT id FROM information_schema.processlist p',
+    ['connection_table information_schema.processlist true <information_schema.processlist>'],
+  ],
   [
     "SET sluice_route = PRIMARY, @@session.SLUICE_SOURCE = 'A', sluice_a = DEFAULT, sluice_b = ?, sluice_c = 1 + 1",
     [
@@ -77,7 +82,8 @@ test.each([
 
   ["DO GET_LOCK('a\\n''b', ?), GET_LOCK(?, 1)", ["get_lock literal a\n'b", 'get_lock parameter 1']],
   ["DO GET_LOCK(CONCAT(@a, 'b') , 1)", ["get_lock expression <CONCAT(@a, 'b')>", 'user_variable a']],
-  ["DO `get_lock`('a', 1), RELEASE_LOCK('a'), IS_USED_LOCK('a')", ['get_lock literal a', 'release_lock']],
+  ["DO `get_lock`('a', 1), RELEASE_LOCK('a'), IS_FREE_LOCK('a')", ['get_lock literal a', 'release_lock']],
+  ["DO IS_USED_LOCK('a')", ["lock_owner literal a expression <'a'> <IS_USED_LOCK('a')>"]],
   ['SELECT RELEASE_ALL_LOCKS() AS n;', ['release_all_locks']],
   ['DO RELEASE_ALL_LOCKS()', ['release_all_locks']],
   ['SELECT RELEASE_ALL_LOCKS() FROM t', ['release_lock']],

@@ -1,0 +1,34 @@
+// The status counters by which any account can tell that something was done on a server, by anyone.
+
+import type { Row } from './replication.js';
+
+const COUNTERS = {
+  kills: ['Com_kill'],
+  accountChanges: [
+    ...['Com_grant', 'Com_grant_role', 'Com_grant_roles', 'Com_revoke', 'Com_revoke_all', 'Com_revoke_role'],
+    ...['Com_revoke_roles', 'Com_create_user', 'Com_alter_user', 'Com_alter_user_default_role', 'Com_rename_user'],
+    ...['Com_drop_user', 'Com_drop_role', 'Com_set_password', 'Com_flush'],
+  ],
+  // A connection takes its schema's character set when it enters the schema.
+  schemaChanges: ['Com_alter_db', 'Com_drop_db'],
+  // MariaDB counts SET PASSWORD and SET DEFAULT ROLE like any SET. They write to an Aria table, as little else does.
+  possibleAccountChanges: ['Aria_transaction_log_syncs'],
+};
+
+/** A counter rises when a statement starts, and also if it then fails. */
+export type Counters = Readonly<Record<keyof typeof COUNTERS, number>>;
+
+const NAMES = Object.values(COUNTERS).flat();
+
+export const COUNTERS_QUERY = `SHOW GLOBAL STATUS WHERE Variable_name IN ('${NAMES.join("', '")}')`;
+
+export function readCounters(rows: readonly Row[]): Counters {
+  const sumOf = (names: readonly string[]): number =>
+    rows.reduce((sum, row) => sum + (names.includes(row.Variable_name ?? '') ? Number(row.Value) : 0), 0);
+  return {
+    kills: sumOf(COUNTERS.kills),
+    accountChanges: sumOf(COUNTERS.accountChanges),
+    schemaChanges: sumOf(COUNTERS.schemaChanges),
+    possibleAccountChanges: sumOf(COUNTERS.possibleAccountChanges),
+  };
+}
