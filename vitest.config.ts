@@ -13,8 +13,6 @@ export default defineConfig({
           include: ['test/integration/**/*.test.ts', 'test/sandbox/**/*.test.ts'],
           globalSetup: 'test/support/global-setup.ts',
           isolate: false,
-          // Servers are killed and frozen on shared machines. The report marks a test that needed its second try.
-          retry: process.env.CI ? 1 : 0,
           testTimeout: 90_000,
           hookTimeout: 90_000,
         },

@@ -1,147 +1,88 @@
 // Random interleavings of several clients' statements must give the same answers through a pool of two as on direct
 // connections. MODEL_RUNS and MODEL_SEED make a long run, or repeat one.
 
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
+import { canonicalName, isImmovable } from '../../src/dialect/session-variables.js';
 import * as p from '../../src/protocol/constants.js';
-import { expect } from '../support/fixtures.js';
-import { test } from '../support/sharing.js';
+import { expect, until } from '../support/fixtures.js';
+import {
+  FREE,
+  HOLDING,
+  HOLDING_FOR_GOOD,
+  IN_TRANSACTIONS,
+  LETTING_GO,
+  SCHEMA,
+  START_OVER,
+} from '../support/model-steps.js';
+import { noChecks } from '../support/reading.js';
+import { POOL, test, withPool } from '../support/sharing.js';
+import { settableVariables } from '../support/variables.js';
 
-const RUNS = Number(process.env.MODEL_RUNS ?? 25);
+const RUNS = Number(process.env.MODEL_RUNS ?? 20);
 const SEED = Number(process.env.MODEL_SEED ?? 1);
+/** How long it looks for a shorter schedule that fails too. */
+const SHRINK_MS = 25_000;
 const CLIENTS = [0, p.CLIENT_DEPRECATE_EOF, p.CLIENT_SESSION_TRACK, p.CLIENT_DEPRECATE_EOF | p.CLIENT_SESSION_TRACK];
+const OPENS_TRANSACTIONS = /^(autocommit|completion_type|(tx|transaction)_(read_only|isolation))$/;
 
-/** `#` is the client's own row, so that no statement waits for another client's lock. */
-const FREE = [
-  'SELECT * FROM t',
-  'SELECT v FROM shop.t WHERE id = #',
-  'SELECT 1',
-  'SELECT SQL_CALC_FOUND_ROWS v FROM t LIMIT 1',
-  'SELECT v FROM t LIMIT 1, 2',
-  "SELECT CAST('#x' AS SIGNED) FROM t LIMIT 2",
-  "SELECT CAST('#y' AS SIGNED)",
-  'SELECT nothing FROM t',
-  'SELECT FROM_UNIXTIME(0), DATABASE(), 1 / 3, "v", HEX(\'a\') FROM t LIMIT 1',
-  'SELECT v FROM t WHERE id = # FOR UPDATE',
-  'INSERT INTO t (v) VALUES (#)',
-  'INSERT INTO t (v) VALUES (LAST_INSERT_ID()), (ROW_COUNT())',
-  'INSERT INTO t VALUES (#, 0)',
-  'INSERT IGNORE INTO t VALUES (#, 0)',
-  'UPDATE t SET v = v + 1 WHERE id = #',
-  'UPDATE t SET v = LAST_INSERT_ID(v) WHERE id = #',
-  'SELECT LAST_INSERT_ID()',
-  'SELECT ROW_COUNT()',
-  'SELECT ROW_COUNT(), LAST_INSERT_ID() FROM t LIMIT 1',
-  'SELECT SQL_CALC_FOUND_ROWS v FROM shop.t LIMIT 1\0SELECT FOUND_ROWS()',
-  'SELECT v FROM shop.t LIMIT 1, 2\0SET max_sort_length = 10#\0SELECT FOUND_ROWS()',
-  'SHOW WARNINGS',
-  'SHOW COUNT(*) ERRORS',
-  'SELECT @@warning_count',
-  "SET time_zone = '+0#:00'",
-  "SET sql_mode = 'ANSI_QUOTES,NO_BACKSLASH_ESCAPES'",
-  'SET sql_mode = DEFAULT, div_precision_increment = #',
-  "SET sql_mode = 'NO_ZERO_DATE', sql_select_limit = 2",
-  'SET sql_select_limit = DEFAULT',
-  'SET NAMES utf8',
-  'SET NAMES latin1',
-  'SET NAMES utf8mb4',
-  "SET time_zone = 'nowhere'",
-  'SELECT @@time_zone, @@sql_mode, @@autocommit',
-  'SET SESSION TRANSACTION READ ONLY',
-  'SET SESSION TRANSACTION READ WRITE',
-  'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
-  'USE other',
-  'USE shop',
-  'SET @a = #',
-  'SELECT @a := CONCAT(COALESCE(@a, 0), v) FROM t WHERE id = #',
-  'SELECT @a',
-  'USE shop\0CALL reads_twice()',
-  'COMMIT',
-  'ROLLBACK',
-  'SAVEPOINT a',
-  'ROLLBACK TO a',
-  "SELECT RELEASE_LOCK('m')",
-  'DROP TEMPORARY TABLE IF EXISTS b',
-  'SELECT COUNT(*) FROM b',
-  'ping',
-  'reset',
-];
-
-/** These keep a connection. One client at a time may, which leaves the others the second. */
-const HOLDING = [
-  'BEGIN',
-  'START TRANSACTION READ ONLY',
-  'START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY',
-  'SET TRANSACTION READ ONLY',
-  'COMMIT AND CHAIN',
-  'SET autocommit = 0',
-  "SELECT GET_LOCK('m', 0)",
-  'CREATE TEMPORARY TABLE shop.b SELECT 1 AS a',
-];
-const LETTING_GO = [
-  'ROLLBACK',
-  'SET autocommit = 1',
-  'SET SESSION TRANSACTION READ WRITE',
-  'DO RELEASE_ALL_LOCKS()',
-  'DROP TEMPORARY TABLE IF EXISTS shop.b',
-];
-
-/** One client goes in and out of transactions in every way, while a second writes and a third reads. */
-const IN_TRANSACTIONS = [
-  'BEGIN',
-  'START TRANSACTION READ ONLY',
-  'START TRANSACTION READ WRITE',
-  'START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY',
-  'SET TRANSACTION READ ONLY',
-  'SET TRANSACTION READ WRITE',
-  'SET TRANSACTION ISOLATION LEVEL READ COMMITTED',
-  'SET TRANSACTION ISOLATION LEVEL REPEATABLE READ',
-  'SET SESSION TRANSACTION READ ONLY',
-  'SET SESSION TRANSACTION READ WRITE',
-  'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
-  'SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ',
-  'SET autocommit = 0',
-  'SET autocommit = 1',
-  'COMMIT',
-  'COMMIT AND CHAIN',
-  'ROLLBACK',
-  'ROLLBACK AND CHAIN',
-  'SAVEPOINT a',
-  'ROLLBACK TO a',
-  'RELEASE SAVEPOINT a',
-  'SELECT * FROM t',
-  'SELECT v FROM t WHERE id = 2',
-  'SELECT * FROM unsafe',
-  'SELECT nothing FROM t',
-  'SELECT 1',
-  'UPDATE t SET v = v + 1 WHERE id = #',
-  "SELECT GET_LOCK('m', 0)\0SELECT RELEASE_LOCK('m')",
-  'LOCK TABLES t READ\0SELECT * FROM t\0UNLOCK TABLES',
-  'SET @a = 1',
-  'SHOW WARNINGS',
-];
-
-const stepOf = (client, sql) => fc.record({ client, sql, isPrepared: fc.boolean() });
 const anyClient = fc.nat(CLIENTS.length - 1);
+const steps = (weight, client, statements, holds = undefined) => ({
+  weight,
+  arbitrary: fc.record({
+    client,
+    sql: fc.constantFrom(...statements),
+    isPrepared: fc.boolean(),
+    holds: fc.constant(holds),
+  }),
+});
+const inTransactions = [
+  steps(12, fc.constant(0), IN_TRANSACTIONS),
+  steps(2, fc.constant(1), ['UPDATE t SET v = v + 1 WHERE id = #']),
+  steps(2, fc.constant(2), ['SELECT * FROM t']),
+];
+
 const MIXES = {
-  'all kinds of statement': fc.oneof(
-    { weight: 6, arbitrary: stepOf(anyClient, fc.constantFrom(...FREE)) },
-    { weight: 1, arbitrary: stepOf(anyClient, fc.constantFrom(...HOLDING)) },
-  ),
-  transactions: fc.oneof(
-    { weight: 6, arbitrary: stepOf(fc.constant(0), fc.constantFrom(...IN_TRANSACTIONS)) },
-    { weight: 1, arbitrary: stepOf(fc.constant(1), fc.constant('UPDATE t SET v = v + 1 WHERE id = #')) },
-    { weight: 1, arbitrary: stepOf(fc.constant(2), fc.constant('SELECT * FROM t')) },
-  ),
+  'all kinds of statement': async () => [
+    steps(24, anyClient, FREE),
+    steps(4, anyClient, HOLDING, 'for_now'),
+    steps(1, anyClient, HOLDING_FOR_GOOD, 'for_good'),
+  ],
+  transactions: async () => inTransactions,
+  'transactions while replicas stand still': async () => [...inTransactions, steps(1, anyClient, ['pause', 'resume'])],
+  "the server's variables": async (direct) => {
+    // A few at a time, so that clients meet on the same ones.
+    const all = await settableVariables(direct);
+    const chosen = fc.sample(fc.shuffledSubarray(all, { minLength: 25, maxLength: 25 }), { seed: SEED, numRuns: 1 })[0];
+    const holds = ([name]) => isImmovable(canonicalName(name)) || OPENS_TRANSACTIONS.test(name);
+    const sets = ([name, literal]) => [`SET SESSION ${name} = ${literal}`, `SET SESSION ${name} = DEFAULT`];
+    const reads = chosen.filter(([name]) => !/insert_id|identity/.test(name)).map(([name]) => `@@session.${name}`);
+    return [
+      steps(8, anyClient, chosen.filter((each) => !holds(each)).flatMap(sets)),
+      steps(1, anyClient, [...chosen.filter(holds).flatMap(sets), 'BEGIN'], 'for_good'),
+      steps(4, anyClient, [`SELECT ${reads.join(', ')}`]),
+      steps(4, anyClient, [
+        'SELECT * FROM t',
+        'SELECT 1 / 3, FROM_UNIXTIME(v) FROM t',
+        'UPDATE t SET v = v + 1 WHERE id = #',
+      ]),
+      steps(1, anyClient, ['reset', 'quit', 'vanish']),
+    ];
+  },
 };
 
+/** One client at a time may keep a connection, which leaves the others the second. */
 function* scheduleOf(chosen) {
-  let holder = -1;
-  for (const { client, sql, isPrepared } of chosen) {
-    if (HOLDING.includes(sql) && holder !== client) {
-      if (holder >= 0) yield* LETTING_GO.map((each) => ({ client: holder, sql: each }));
-      holder = client;
+  let [holder, needsReset] = [-1, false];
+  for (const [index, { client, sql, isPrepared, holds }] of chosen.entries()) {
+    if (holds && holder !== client) {
+      if (holder >= 0)
+        yield* (needsReset ? ['reset'] : LETTING_GO).map((each) => ({ index, client: holder, sql: each }));
+      [holder, needsReset] = [client, false];
     }
-    for (const part of sql.replaceAll('#', client + 1).split('\0')) yield { client, sql: part, isPrepared };
+    // Inside a transaction, MariaDB cannot be asked what a routine that failed has left behind.
+    needsReset ||= holds === 'for_good' || (holder === client && /CALL|total\(/.test(sql));
+    for (const part of sql.replaceAll('#', client + 1).split('\0')) yield { index, client, sql: part, isPrepared };
   }
 }
 
@@ -149,7 +90,8 @@ async function perform(wire, { sql, isPrepared }) {
   // MySQL's answer to a ping repeats the last statement's count of warnings, which no driver reads.
   if (sql === 'ping') return { ...(await wire.command(p.COM_PING)), warnings: 0 };
   if (sql === 'reset') return wire.command(p.COM_RESET_CONNECTION);
-  if (!isPrepared || !/^(SELECT|INSERT|UPDATE|SET time)/.test(sql)) {
+  if (sql === 'init_db') return wire.command(p.COM_INIT_DB, 'shop');
+  if (!isPrepared || !/^(SELECT|INSERT|UPDATE|SET time)[^;]*$/.test(sql)) {
     wire.send(Buffer.from(`\x03${sql}`));
     return wire.results();
   }
@@ -157,34 +99,104 @@ async function perform(wire, { sql, isPrepared }) {
   return prepared.error ? prepared : wire.execute(prepared.id);
 }
 
-const timeout = 90_000 + RUNS * 3000;
+/** After a view in another schema, MariaDB says that the session has changed, and has nothing to report. */
+function withoutEmptyFlag(answer) {
+  if (Array.isArray(answer)) return answer.map(withoutEmptyFlag);
+  return answer.status && !answer.tail
+    ? { ...answer, status: answer.status & ~p.SERVER_SESSION_STATE_CHANGED }
+    : answer;
+}
+
+/** A server, and so Sluice, cleans up after a client in its own time. The next step must find that done. */
+async function leave(wire, how, primary) {
+  const isDirect = wire.socket.remotePort === primary.port;
+  const threads = 'SELECT COUNT(*) FROM information_schema.processlist WHERE id = ?';
+  const holdsLock = isDirect
+    ? false
+    : (await wire.query("SELECT IS_USED_LOCK('m') = CONNECTION_ID()")).rows?.[0]?.[0] === '1';
+  if (how === 'quit') wire.send(Buffer.of(p.COM_QUIT));
+  else wire.close();
+  await until(() => wire.socket.destroyed);
+  if (isDirect) await until(async () => (await primary.value(threads, [wire.id])) === 0);
+  if (holdsLock) await until(() => primary.value("SELECT IS_FREE_LOCK('m')"));
+}
+
+/** Leaves out ever smaller runs of steps, as long as some answer still differs. */
+async function shorten(found, differenceIn) {
+  const deadline = performance.now() + SHRINK_MS;
+  let shortest = found;
+  for (let size = shortest.chosen.length >> 1; size >= 1; size >>= 1) {
+    for (let at = 0; at < shortest.chosen.length - 1 && performance.now() < deadline; ) {
+      const shorter = await differenceIn(
+        shortest.chosen.toSpliced(at, Math.min(size, shortest.chosen.length - 1 - at)),
+      );
+      if (shorter) shortest = shorter;
+      else at += size;
+    }
+  }
+  return shortest;
+}
 
 test.for(Object.keys(MIXES))(
-  'a pool of two answers as direct connections do: %s',
-  { timeout },
-  async (mix, { cluster, small, wire }) => {
-    const steps = fc.array(MIXES[mix], { minLength: 1, maxLength: 120, size: 'max' });
-    await cluster.primary.query('CREATE TABLE shop.unsafe (a INT) ENGINE = MyISAM');
-    await cluster.primary.query('CREATE PROCEDURE shop.reads_twice() BEGIN SELECT 1; SELECT v FROM t LIMIT 1; END');
-    const answersOn = async (port, chosen) => {
+  `a pool of two answers as direct connections do, at seed ${SEED}: %s`,
+  { timeout: 90_000 + RUNS * 5000 },
+  async (mix, { cluster, startProxy, direct, wire }) => {
+    const schedules = fc.array(fc.oneof(...(await MIXES[mix](direct))), { minLength: 1, maxLength: 120, size: 'max' });
+    await cluster.primary.query(SCHEMA);
+    const lags = mix.includes('stand still');
+    const pool = { max: POOL, wait: '3s' };
+    const start = () => startProxy({ log: { level: 'error' }, ...(lags ? noChecks({ pool }) : withPool(pool)) });
+
+    const answersOn = async (port, chosen, expected = undefined) => {
+      const open = (client) => wire({ port, flags: CLIENTS[client] | p.CLIENT_MULTI_STATEMENTS });
       const clients = [];
-      for (const flags of CLIENTS) clients.push(await wire({ port, flags }));
-      await clients[0].query('TRUNCATE t');
-      await clients[0].query('INSERT INTO t (v) VALUES (10), (20), (30), (40), (50)');
+      for (const client of CLIENTS.keys()) clients.push(await open(client));
+      for (const sql of START_OVER) await clients[0].query(sql);
       const answers = [];
-      for (const step of scheduleOf(chosen)) answers.push([step, await perform(clients[step.client], step)]);
-      for (const client of clients) await client.command(p.COM_RESET_CONNECTION);
-      for (const client of clients) client.close();
+      try {
+        for (const step of scheduleOf(chosen)) {
+          const { client, sql } = step;
+          if (sql === 'pause' || sql === 'resume') {
+            if (port !== cluster.primary.port) await cluster[`${sql}Replication`]();
+          } else if (sql === 'quit' || sql === 'vanish') {
+            await leave(clients[client], sql, cluster.primary);
+            clients[client] = await open(client);
+          } else {
+            answers.push([step, withoutEmptyFlag(await perform(clients[client], step))]);
+            if (expected && !isDeepStrictEqual(answers.at(-1), expected[answers.length - 1])) break;
+          }
+        }
+        for (const client of clients) await client.command(p.COM_RESET_CONNECTION);
+      } finally {
+        for (const client of clients) client.close();
+        if (lags) await cluster.resumeReplication();
+      }
       return answers;
     };
-    await fc.assert(
-      fc.asyncProperty(steps, async (chosen) => {
-        const expected = await answersOn(cluster.primary.port, chosen);
-        await cluster.caughtUp();
-        expect(await answersOn(small.port, chosen)).toEqual(expected);
-      }),
-      { numRuns: RUNS, seed: SEED },
-    );
-    expect(await small.metric('sluice_statements_total', { role: 'replica' })).toBeGreaterThan(0);
+
+    let proxy = await start();
+    let onReplicas = 0;
+    const differenceIn = async (chosen) => {
+      const expected = await answersOn(cluster.primary.port, chosen);
+      await cluster.caughtUp();
+      // Without checks, a replica that was found stuck stays so.
+      if (lags) proxy = await proxy.stop().then(start);
+      const answers = await answersOn(proxy.port, chosen, expected);
+      onReplicas += await proxy.metric('sluice_statements_total', { role: 'replica' });
+      const [[step, answer], [, wanted]] = [answers.at(-1) ?? [], expected[answers.length - 1] ?? []];
+      return isDeepStrictEqual(answer, wanted)
+        ? undefined
+        : { chosen: chosen.slice(0, step.index + 1), answer, wanted };
+    };
+    for (const chosen of fc.sample(schedules, { seed: SEED, numRuns: lags ? Math.ceil(RUNS / 3) : RUNS })) {
+      const found = await differenceIn(chosen);
+      if (!found) continue;
+      const shortest = await shorten(found, differenceIn);
+      const story = [...scheduleOf(shortest.chosen)].map(
+        (step) => `${step.client}${step.isPrepared ? 'p' : ''}: ${step.sql}`,
+      );
+      expect(shortest.answer, `after ${story.join(' | ')}\n`).toEqual(shortest.wanted);
+    }
+    expect(onReplicas).toBeGreaterThan(0);
   },
 );
