@@ -149,7 +149,8 @@ export function resourceGroupChangesSql({ flavor, number }: ServerVersion): stri
   return flavor === 'mysql' && number >= 80000 ? "SHOW SESSION STATUS LIKE 'Com_set_resource_group'" : undefined;
 }
 
-/** Counts a session's CREATE TABLE statements, for a server that does not flag CREATE TEMPORARY TABLE … SELECT. */
-export function tablesCreatedSql({ flavor }: ServerVersion): string | undefined {
-  return flavor === 'mysql' ? "SHOW SESSION STATUS LIKE 'Com_create_table'" : undefined;
+/** The counter that CREATE TEMPORARY TABLE raises. With … SELECT, no tracker reports that statement. */
+export function temporaryTableCounter({ flavor }: ServerVersion): { name: string; countsAllTables: boolean } {
+  const countsAllTables = flavor === 'mysql';
+  return { name: countsAllTables ? 'Com_create_table' : 'Com_create_temporary_table', countsAllTables };
 }

@@ -100,7 +100,10 @@ function readBuiltIn(reading: Reading, behavior: Behavior, start: number, leads:
       return argument;
     }
     case 'convert_zone':
-      if (!takesOffsets(lexer.fork())) reading.traits |= Trait.NAMED_ZONE;
+      if (!takesStrings(lexer.fork(), 2, /^[+-]\d+:\d+$/)) reading.traits |= Trait.NAMED_ZONE;
+      break;
+    case 'xpath':
+      if (!takesStrings(lexer.fork(), 1, /^[^$]*$/)) reading.traits |= Trait.ROUTINE;
       break;
     case 'get_lock': {
       const open: OpenArgument | undefined =
@@ -138,19 +141,16 @@ function takesTwo(scout: Lexer): boolean {
   return false;
 }
 
-/** Whether both zones of a CONVERT_TZ() are seen to be literal offsets. Its search is bounded too. */
-function takesOffsets(scout: Lexer): boolean {
-  const acceptOffset = (): boolean => {
-    const isOffset = scout.accept(',') && scout.is('string') && /^[+-]\d+:\d+$/.test(nameOf(scout));
-    scout.next();
-    return isOffset;
-  };
-  for (let depth = 0, budget = 64; budget > 0 && depth >= 0; budget--, scout.next()) {
-    if (scout.is(',') && depth === 0) return acceptOffset() && acceptOffset() && scout.is(')');
+/** Whether the `count` arguments after the first are seen to be literals that match. This search is bounded too. */
+function takesStrings(scout: Lexer, count: number, pattern: RegExp): boolean {
+  for (let depth = 0, budget = 64; depth > 0 || !scout.is(','); budget--, scout.next()) {
     if (scout.is('(')) depth++;
-    if (scout.is(')')) depth--;
+    if (budget === 0 || (scout.is(')') && --depth < 0)) return false;
   }
-  return false;
+  for (let i = 0; i < count; i++, scout.next()) {
+    if (!scout.accept(',') || !scout.is('string') || !pattern.test(nameOf(scout))) return false;
+  }
+  return scout.is(',') || scout.is(')');
 }
 
 /** Whether only the closing parenthesis and an alias remain. */

@@ -13,6 +13,8 @@ export type Behavior =
   | 'inspect_lock'
   | 'lock_owner'
   | 'convert_zone'
+  /** Harmless, unless its XPath reads a user variable as `$@name`. */
+  | 'xpath'
   | 'next_value'
   | 'last_value'
   | 'connection_id'
@@ -49,7 +51,7 @@ export const FUNCTION_GROUPS: readonly FunctionGroup[] = [
      ASCII BIN BIT_LENGTH CHARACTER_LENGTH CHARSET CHAR_LENGTH COERCIBILITY COLLATION CONCAT CONCAT_WS ELT EXPORT_SET
      FIELD FIND_IN_SET FORMAT FROM_BASE64 HEX INSTR LCASE LENGTH LOCATE LOWER LPAD LTRIM MAKE_SET MID OCT
      OCTET_LENGTH ORD POSITION QUOTE REVERSE RPAD RTRIM SOUNDEX SPACE STRCMP SUBSTR SUBSTRING SUBSTRING_INDEX TO_BASE64
-     TRIM UCASE UNHEX UPPER WEIGHT_STRING EXTRACTVALUE UPDATEXML
+     TRIM UCASE UNHEX UPPER WEIGHT_STRING
 
      ADDDATE ADDTIME CURDATE CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP CURTIME DATE DATEDIFF DATETIME
      DATE_ADD DATE_FORMAT DATE_SUB DAY DAYNAME DAYOFMONTH DAYOFWEEK DAYOFYEAR EXTRACT FROM_DAYS FROM_UNIXTIME GET_FORMAT
@@ -178,6 +180,7 @@ export const FUNCTION_GROUPS: readonly FunctionGroup[] = [
   { behavior: 'inspect_lock', ...BOTH, names: 'IS_FREE_LOCK' },
   { behavior: 'lock_owner', ...BOTH, names: 'IS_USED_LOCK' },
   { behavior: 'convert_zone', ...BOTH, names: 'CONVERT_TZ' },
+  { behavior: 'xpath', ...BOTH, names: 'EXTRACTVALUE UPDATEXML' },
   { behavior: 'next_value', mariadb: since(100300), names: 'NEXTVAL SETVAL' },
   { behavior: 'last_value', mariadb: since(100300), names: 'LASTVAL' },
   { behavior: 'connection_id', ...BOTH, names: 'CONNECTION_ID' },

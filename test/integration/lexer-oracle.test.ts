@@ -63,7 +63,7 @@ test('every function that the server documents is known to the lexer', async ({ 
     .filter((name) => /^\w+$/.test(name));
   const unknown = [];
   for (const name of new Set(names)) {
-    const sql = `SELECT ${name}(v, v) FROM t WHERE 0`;
+    const sql = `SELECT ${name}(v, '/a') FROM t WHERE 0`;
     if (!(factsOf(sql).traits & Trait.ROUTINE) || DOUBTED.test(name)) continue;
     if (![...NO_SUCH_ROUTINE, ER_PARSE_ERROR].includes(await errorOf(client, sql))) unknown.push(name);
   }

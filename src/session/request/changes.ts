@@ -2,7 +2,13 @@
 // other misses.
 
 import { bytesLiteral, isNumber, stringLiteral } from '../../backend/literals.js';
-import { canonicalName, DERIVED_VARIABLES, isImmovable, SIDE_EFFECTS } from '../../dialect/session-variables.js';
+import {
+  canonicalName,
+  DERIVED_VARIABLES,
+  isImmovable,
+  SIDE_EFFECTS,
+  temporaryTableCounter,
+} from '../../dialect/session-variables.js';
 import { ER_PARSE_ERROR } from '../../protocol/errors.js';
 import { hasLockedTables, type Report } from '../../protocol/session-track.js';
 import { type Effect, type Operand, type Statement, type TableName, Trait } from '../../sql/facts.js';
@@ -119,7 +125,10 @@ export function noteEffects(request: Request, hold: Hold, hasFailed: boolean): v
   const { traits, effects } = request.statement;
   if (traits & Trait.ROUTINE) hold.pin('routine');
   if (traits & Trait.ROUTINE) hold.mayHaveTemporaryTable = hold.connection.role === 'primary';
-  if (traits & Trait.CREATES_TABLE && request.error?.code !== ER_PARSE_ERROR) hold.connection.tablesCreated++;
+  if (traits & Trait.CREATES_TABLE && request.error?.code !== ER_PARSE_ERROR) {
+    const isTemporary = effects.some(({ type }) => type === 'create_temporary');
+    if (isTemporary || temporaryTableCounter(hold.connection.version).countsAllTables) hold.connection.tablesCreated++;
+  }
   if (traits & Trait.CHANGES_LOGINS && !hasFailed) {
     noteServerChange(request, effects.some(({ type }) => type === 'set_global') ? 'globals' : 'accounts');
   }

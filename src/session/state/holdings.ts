@@ -1,7 +1,7 @@
 // The connections that a client keeps between statements: at most one for each server.
 
 import { performance } from 'node:perf_hooks';
-import { releaseAllLocksSql, tablesCreatedSql } from '../../dialect/session-variables.js';
+import { releaseAllLocksSql, temporaryTableCounter } from '../../dialect/session-variables.js';
 import { SERVER_STATUS_IN_TRANS, SERVER_STATUS_IN_TRANS_READONLY } from '../../protocol/constants.js';
 import { sluiceError } from '../../protocol/errors.js';
 import type { Facts } from '../../sql/facts.js';
@@ -162,7 +162,7 @@ export class Holdings {
 
   /** Before a read leaves the primary: pins the client there if a routine has made a table. Returns a promise if it asks. */
   checkRoutines(hold: Hold): Promise<void> | undefined {
-    if (!hold.mayHaveTemporaryTable || !tablesCreatedSql(hold.connection.version)) return undefined;
+    if (!hold.mayHaveTemporaryTable) return undefined;
     hold.backend.pool.unreserve(hold.connection);
     return this.findTemporaryTables(hold)
       .catch(({ message }) => hold.connection.link.destroy(message))
@@ -171,9 +171,9 @@ export class Holdings {
 
   private async findTemporaryTables(hold: Hold): Promise<void> {
     const { connection, mayHaveTemporaryTable } = hold;
-    const sql = tablesCreatedSql(connection.version);
+    const sql = `SHOW SESSION STATUS LIKE '${temporaryTableCounter(connection.version).name}'`;
     hold.mayHaveTemporaryTable = false;
-    if (!sql || !mayHaveTemporaryTable) return;
+    if (!mayHaveTemporaryTable) return;
     if (Number((await connection.query(sql)).text(1)) > connection.tablesCreated) hold.pin('unknown_state');
   }
 
