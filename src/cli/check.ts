@@ -1,8 +1,8 @@
 // `sluice check`: validates the file and, unless offline, every server, account and grant.
 
 import { Command } from 'commander';
-import { type CheckReport, check } from '../tools/check.js';
-import type { Finding } from '../tools/check-finding.js';
+import { type CheckReport, check } from '../tools/check/check.js';
+import type { Finding } from '../tools/check/finding.js';
 
 interface Options {
   readonly config: string;

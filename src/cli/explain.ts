@@ -7,8 +7,8 @@ import { loadConfig } from '../config/load.js';
 import { parseVersion, type ServerVersion } from '../dialect/version.js';
 import { DEFAULT_SYNTAX } from '../routing/conditions.js';
 import { type Explanation, explain } from '../routing/explain.js';
+import { NO_PREFERENCES } from '../routing/route-hints.js';
 import { Router, type RoutingConfig } from '../routing/router.js';
-import { NO_PREFERENCES } from '../routing/steering.js';
 
 interface Options {
   readonly config?: string;

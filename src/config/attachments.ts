@@ -17,25 +17,25 @@ interface Credentials {
 type PemNames = Partial<Record<'cert' | 'key' | 'ca' | 'client_ca', string>>;
 
 export class Attachments {
-  readonly #directory: string;
-  readonly #faults: Faults;
+  private readonly directory: string;
+  private readonly faults: Faults;
   /** By absolute path; undefined for a file that could not be read. */
-  readonly #texts = new Map<string, string | undefined>();
+  private readonly texts = new Map<string, string | undefined>();
 
   constructor(draft: Draft, directory: string, faults: Faults) {
-    this.#directory = directory;
-    this.#faults = faults;
-    this.#readTls(draft.proxy?.tls ?? {}, ['proxy', 'tls']);
+    this.directory = directory;
+    this.faults = faults;
+    this.readTls(draft.proxy?.tls ?? {}, ['proxy', 'tls']);
     for (const [index, user] of entriesOf(draft.users)) {
-      this.#readPassword(user, ['users', index]);
+      this.readPassword(user, ['users', index]);
       for (const [source, account] of Object.entries(user.backend ?? {})) {
-        if (account) this.#readPassword(account, ['users', index, 'backend', source]);
+        if (account) this.readPassword(account, ['users', index, 'backend', source]);
       }
     }
     for (const [name, { tls = {}, monitor = {} }] of sourcesOf(draft)) {
-      this.#readTls(tls, ['sources', name, 'tls']);
+      this.readTls(tls, ['sources', name, 'tls']);
       const path = ['sources', name, 'monitor'];
-      if (monitor.user !== undefined) this.#readPassword(monitor, path);
+      if (monitor.user !== undefined) this.readPassword(monitor, path);
       else if ((monitor.password ?? monitor.password_file) !== undefined && !faults.touches(path)) {
         faults.at(path, 'has a password but no account; add "user"');
       }
@@ -43,44 +43,44 @@ export class Attachments {
   }
 
   get paths(): string[] {
-    return [...this.#texts.keys()];
+    return [...this.texts.keys()];
   }
 
   password(name: string): string {
-    return withoutLineEnd(this.#texts.get(this.resolve(name)) ?? '');
+    return withoutLineEnd(this.texts.get(this.resolve(name)) ?? '');
   }
 
   pem(name: string | undefined): PemFile | undefined {
     if (name === undefined) return undefined;
     const path = this.resolve(name);
-    return { path, pem: this.#texts.get(path) ?? '' };
+    return { path, pem: this.texts.get(path) ?? '' };
   }
 
   resolve(name: string): string {
-    return resolve(this.#directory, name);
+    return resolve(this.directory, name);
   }
 
-  #readPassword({ password, password_file: file }: Credentials, path: KeyPath): void {
+  private readPassword({ password, password_file: file }: Credentials, path: KeyPath): void {
     if (file !== undefined && password !== undefined) {
-      this.#faults.at(path, 'has both "password" and "password_file"; keep one');
+      this.faults.at(path, 'has both "password" and "password_file"; keep one');
     } else if (file !== undefined) {
       // A password that was put here by mistake must not be shown as a path.
-      this.#read(file, [...path, 'password_file'], checkPassword, 'a file');
-    } else if (password === undefined && !this.#faults.touches(path)) {
-      this.#faults.at(path, 'has no password; add "password" or "password_file", or password = "" for none');
+      this.read(file, [...path, 'password_file'], checkPassword, 'a file');
+    } else if (password === undefined && !this.faults.touches(path)) {
+      this.faults.at(path, 'has no password; add "password" or "password_file", or password = "" for none');
     }
   }
 
-  #readTls(names: PemNames, path: KeyPath): void {
-    if ((names.cert === undefined) !== (names.key === undefined) && !this.#faults.touches(path)) {
+  private readTls(names: PemNames, path: KeyPath): void {
+    if ((names.cert === undefined) !== (names.key === undefined) && !this.faults.touches(path)) {
       const [given, lacking] = names.cert === undefined ? ['key', 'cert'] : ['cert', 'key'];
-      this.#faults.at([...path, given], `needs "${lacking}" beside it; add that`);
+      this.faults.at([...path, given], `needs "${lacking}" beside it; add that`);
     }
     const read = (key: keyof PemNames, check: (pem: string) => void): string | undefined => {
       const name = names[key];
       if (name === undefined) return undefined;
-      if (!/-----BEGIN|\n/.test(name)) return this.#read(name, [...path, key], check, this.resolve(name));
-      this.#faults.at([...path, key], 'holds PEM text; save that in a file and give its path');
+      if (!/-----BEGIN|\n/.test(name)) return this.read(name, [...path, key], check, this.resolve(name));
+      this.faults.at([...path, key], 'holds PEM text; save that in a file and give its path');
       return undefined;
     };
     read('ca', checkCertificates);
@@ -92,19 +92,19 @@ export class Attachments {
     });
   }
 
-  #read(name: string, key: KeyPath, check: (text: string) => void, shownAs: string): string | undefined {
-    if (this.#faults.touches(key)) return undefined;
+  private read(name: string, key: KeyPath, check: (text: string) => void, shownAs: string): string | undefined {
+    if (this.faults.touches(key)) return undefined;
     const path = this.resolve(name);
     try {
       // Each file is read once, so that what is checked is what is used, even while it is being replaced.
-      const text = this.#texts.get(path) ?? readText(path);
-      this.#texts.set(path, text);
+      const text = this.texts.get(path) ?? readText(path);
+      this.texts.set(path, text);
       check(text);
       return text;
     } catch (error) {
       if (!(error instanceof InvalidValue)) throw error;
-      if (!this.#texts.has(path)) this.#texts.set(path, undefined);
-      this.#faults.at(key, `names ${shownAs}, which ${error.message}`);
+      if (!this.texts.has(path)) this.texts.set(path, undefined);
+      this.faults.at(key, `names ${shownAs}, which ${error.message}`);
       return undefined;
     }
   }

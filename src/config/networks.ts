@@ -21,15 +21,15 @@ export function parseNetwork(cidr: string): Network {
 }
 
 export class Networks {
-  readonly #list = new BlockList();
+  private readonly list = new BlockList();
 
   constructor(cidrs: readonly string[]) {
-    for (const { address, prefix, family } of cidrs.map(parseNetwork)) this.#list.addSubnet(address, prefix, family);
+    for (const { address, prefix, family } of cidrs.map(parseNetwork)) this.list.addSubnet(address, prefix, family);
   }
 
   /** An IPv4 address and its IPv6-mapped form are the same. A client on a Unix socket is in no network. */
   has(ip: string | undefined): boolean {
-    return ip !== undefined && this.#list.check(ip, ip.includes(':') ? 'ipv6' : 'ipv4');
+    return ip !== undefined && this.list.check(ip, ip.includes(':') ? 'ipv6' : 'ipv4');
   }
 }
 

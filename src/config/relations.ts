@@ -13,7 +13,7 @@ const STEERING_EFFECTS = ['source', 'tag', 'consistency', 'timeout'] as const;
 const X_LISTENERS = ['primary_listen', 'replica_listen'] as const;
 
 /** Linux allows this many bytes, and Node cuts a longer path short without a word. */
-const LONGEST_SOCKET_PATH = 107;
+const MAX_SOCKET_PATH = 107;
 
 export function checkRelations(draft: Draft, directory: string, faults: Faults): void {
   checkListeners(draft, directory, faults);
@@ -62,8 +62,8 @@ function checkListeners(draft: Draft, directory: string, faults: Faults): void {
   const fixed = listeners.filter(([name]) => !name?.endsWith(':0'));
   refuseRepeats(fixed, 'give each listener its own address', faults);
   for (const [name, path] of listeners) {
-    if (name?.startsWith('/') && Buffer.byteLength(name) > LONGEST_SOCKET_PATH) {
-      faults.at(path, `is ${name}, too long for a socket; use a path of at most ${LONGEST_SOCKET_PATH} bytes`);
+    if (name?.startsWith('/') && Buffer.byteLength(name) > MAX_SOCKET_PATH) {
+      faults.at(path, `is ${name}, too long for a socket; use a path of at most ${MAX_SOCKET_PATH} bytes`);
     }
   }
 

@@ -4,7 +4,7 @@ import { InvalidValue } from './errors.js';
 
 const MILLISECONDS = new Map(Object.entries({ ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }));
 /** Node's timers fire at once when asked to wait 2^31 ms or more. */
-const LONGEST_DURATION = 24 * 86_400_000;
+const MAX_DURATION = 24 * 86_400_000;
 
 // K, M and G alone are binary, as in my.cnf.
 const BYTES = new Map(
@@ -33,7 +33,7 @@ export function parseDuration(written: string): number {
   if (Number.isNaN(total)) {
     throw new InvalidValue('is not a duration; write a number and one of the units ms, s, m, h and d, as in "1.5s"');
   }
-  if (total > LONGEST_DURATION) throw new InvalidValue('is too long; the most is "24d"');
+  if (total > MAX_DURATION) throw new InvalidValue('is too long; the most is "24d"');
   return Math.round(total);
 }
 

@@ -47,14 +47,14 @@ export function loginVariables({ flavor }: ServerVersion): string[] {
 }
 
 /** The longest that servers on Windows allow: 24 days. */
-const LONGEST_WAIT_TIMEOUT = '2147483';
+const MAX_WAIT_TIMEOUT = '2147483';
 
 const OWN_VALUES: readonly [string, string][] = [
   ['session_track_schema', '1'],
   ['session_track_state_change', '1'],
   ['session_track_system_variables', "'*'"],
   ['session_track_transaction_info', "'CHARACTERISTICS'"],
-  ['wait_timeout', LONGEST_WAIT_TIMEOUT],
+  ['wait_timeout', MAX_WAIT_TIMEOUT],
 ];
 
 /** MySQL refuses to change this one inside a transaction. */
@@ -144,9 +144,9 @@ export function releaseAllLocksSql({ flavor, number }: ServerVersion): string | 
   return flavor === 'mariadb' && number < 100502 ? undefined : 'SELECT RELEASE_ALL_LOCKS() LIMIT 1';
 }
 
-/** Counts the times that a session has chosen a resource group, which outlasts a change of user. */
-export function resourceGroupChangesSql({ flavor, number }: ServerVersion): string | undefined {
-  return flavor === 'mysql' && number >= 80000 ? "SHOW SESSION STATUS LIKE 'Com_set_resource_group'" : undefined;
+/** The counter that SET RESOURCE GROUP raises. The group outlasts a change of user. */
+export function resourceGroupCounter({ flavor, number }: ServerVersion): string | undefined {
+  return flavor === 'mysql' && number >= 80000 ? 'Com_set_resource_group' : undefined;
 }
 
 /** The counter that CREATE TEMPORARY TABLE raises. With … SELECT, no tracker reports that statement. */

@@ -57,3 +57,33 @@ export function encodeSchemaReport(schema: string): Buffer {
 /** A transaction state is eight letters or underscores, such as `T_R___S_`. */
 export const hasReadTransactionalTable = (state: string): boolean => state[2] === 'R';
 export const hasLockedTables = (state: string): boolean => state[7] === 'L';
+
+/** What SET TRANSACTION and START TRANSACTION have said of the current or the next transaction. */
+export interface Characteristics {
+  /** As in `REPEATABLE-READ`. */
+  readonly isolation: string | undefined;
+  readonly access: 'READ ONLY' | 'READ WRITE' | undefined;
+  /** Whether it was begun by a statement, and whether that statement gave the access mode. */
+  readonly begin: 'none' | 'plain' | 'with_access';
+  readonly hasConsistentSnapshot: boolean;
+}
+
+export const NO_CHARACTERISTICS: Characteristics = {
+  isolation: undefined,
+  access: undefined,
+  begin: 'none',
+  hasConsistentSnapshot: false,
+};
+
+/** The tracker reports them as SQL that would start the transaction again. */
+export function readCharacteristics(sql: string): Characteristics {
+  if (sql === '') return NO_CHARACTERISTICS;
+  const start = sql.indexOf('START');
+  const [readOnly, readWrite] = [sql.lastIndexOf('READ ONLY'), sql.lastIndexOf('READ WRITE')];
+  return {
+    isolation: /ISOLATION LEVEL (\w+(?: \w+)?)/.exec(sql)?.[1]?.replace(' ', '-'),
+    access: readOnly === readWrite ? undefined : readOnly > readWrite ? 'READ ONLY' : 'READ WRITE',
+    begin: start < 0 ? 'none' : Math.max(readOnly, readWrite) > start ? 'with_access' : 'plain',
+    hasConsistentSnapshot: sql.includes('CONSISTENT SNAPSHOT'),
+  };
+}

@@ -10,8 +10,8 @@ import { digest, digestNumber } from '../sql/digest.js';
 import type { Syntax } from '../sql/facts.js';
 import { isPlain, plainText } from '../sql/plain-text.js';
 import { NamePattern, tablePattern } from './name-patterns.js';
+import type { ClientFacts } from './route-hints.js';
 import { RuleSet } from './rule-set.js';
-import type { ClientFacts } from './steering.js';
 import type { Subject } from './subjects.js';
 
 /** One value of a condition, and the position of its rule. */

@@ -1,7 +1,7 @@
 // Primary or replica: the choice that safety leaves, and its reason.
 
 import { type Facts, type Statement, Trait } from '../sql/facts.js';
-import type { Steering } from './steering.js';
+import type { RouteHints } from './route-hints.js';
 
 export interface SessionFacts {
   /** A transaction is open and can no longer move to a replica. */
@@ -122,19 +122,19 @@ function mayBeSentToReplica({ statements, traits }: Facts): boolean {
   return looks && statements.length === 1 && (traits & NOT_A_READ & ~DOUBTS) === 0;
 }
 
-export function decide(facts: Facts, steering: Steering, session: SessionFacts): Decision {
+export function decide(facts: Facts, hints: RouteHints, session: SessionFacts): Decision {
   const byText = classify(facts);
-  const own = byText === REPLICA.read && steering.inSystemSchema ? PRIMARY.system_schema : byText;
+  const own = byText === REPLICA.read && hints.inSystemSchema ? PRIMARY.system_schema : byText;
   const begins = own === PRIMARY.transaction && facts.statements[0].kind === 'begin';
   if (session.inTransaction) return PRIMARY.transaction;
   if (session.pinned) return own === REPLICA.read || begins ? PRIMARY.pinned : own;
-  if (steering.route === 'primary' && steering.by) return own === REPLICA.read || begins ? PRIMARY[steering.by] : own;
+  if (hints.route === 'primary' && hints.by) return own === REPLICA.read || begins ? PRIMARY[hints.by] : own;
 
   if (begins) {
     const readOnly = facts.traits & Trait.READ_ONLY || (session.readOnly && !(facts.traits & Trait.READ_WRITE));
     return readOnly && !(facts.traits & Trait.UNPARSED) ? REPLICA.read_only_transaction : own;
   }
-  const asked = steering.route === 'replica' && steering.by && mayBeSentToReplica(facts) ? steering.by : undefined;
+  const asked = hints.route === 'replica' && hints.by && mayBeSentToReplica(facts) ? hints.by : undefined;
   if (own !== REPLICA.read && !asked) return own;
   if (session.opensTransaction) return session.readOnly ? REPLICA.read_only_transaction : PRIMARY.transaction;
   return asked ? REPLICA[asked] : own;

@@ -5,8 +5,8 @@ import { analyze } from '../sql/analyze.js';
 import { digest } from '../sql/digest.js';
 import type { Syntax } from '../sql/facts.js';
 import { type Decision, decide, FRESH_SESSION } from './decide.js';
+import type { ClientFacts, Refusal, RouteHints } from './route-hints.js';
 import type { Router } from './router.js';
-import type { ClientFacts, Refusal, Steering } from './steering.js';
 
 /** The keys are those of the JSON that users read. */
 export interface Explanation {
@@ -28,15 +28,14 @@ type Outcome = Omit<Explanation, 'digest' | 'digest_text'>;
 export function explain(router: Router, text: string, syntax: Syntax, client: ClientFacts): Explanation {
   const sql = Buffer.from(text);
   const facts = analyze(sql, 0, syntax);
-  const steering = router.steer(sql, 0, syntax, facts, client);
-  const outcome =
-    steering.type === 'steer' ? routed(steering, decide(facts, steering, FRESH_SESSION)) : refused(steering);
+  const hints = router.steer(sql, 0, syntax, facts, client);
+  const outcome = hints.type === 'steer' ? routed(hints, decide(facts, hints, FRESH_SESSION)) : refused(hints);
   const { id, text: shape } = digest(sql, 0, syntax);
   return { ...outcome, digest: id, digest_text: shape };
 }
 
-function routed(steering: Steering, { route, reason }: Decision): Outcome {
-  const { source, rule = null, tag = null, consistency = null, timeout = null, dryRuns, unknownSource } = steering;
+function routed(hints: RouteHints, { route, reason }: Decision): Outcome {
+  const { source, rule = null, tag = null, consistency = null, timeout = null, dryRuns, unknownSource } = hints;
   const fallback = unknownSource && { message: `the source "${unknownSource}" is unknown, so the default is used` };
   return { route, source, reason, rule, ...fallback, tag, consistency, timeout_ms: timeout, dry_runs: dryRuns };
 }

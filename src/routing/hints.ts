@@ -1,7 +1,7 @@
 // The hints in a statement's comments, such as `/* sluice: source=school, consistency=eventual */`.
 
 import type { Consistency } from '../config/config.js';
-import type { Refusal } from './steering.js';
+import type { Refusal } from './route-hints.js';
 
 export interface Hint {
   readonly route?: 'primary' | 'replica';

@@ -1,8 +1,8 @@
 // SET sluice_route, sluice_source and sluice_consistency.
 
 import { CONSISTENCIES, excerpt, ROUTES } from './hints.js';
+import type { Preferences, Refusal } from './route-hints.js';
 import type { Router } from './router.js';
-import type { Preferences, Refusal } from './steering.js';
 
 /** The name keeps its `sluice_` prefix, and the value is undefined for DEFAULT. */
 export function applyPreference(

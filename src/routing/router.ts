@@ -4,10 +4,10 @@ import type { ProxyConfig, RuleConfig, ServerConfig } from '../config/config.js'
 import { type Facts, type Statement, type Syntax, Trait } from '../sql/facts.js';
 import { isSystemSchema } from '../sql/vocabulary.js';
 import { excerpt, type Hint, parseHints } from './hints.js';
+import type { ClientFacts, Refusal, RouteHints } from './route-hints.js';
+import { RuleInputCache } from './rule-input-cache.js';
 import { Rules } from './rules.js';
-import type { ClientFacts, Refusal, Steering } from './steering.js';
 import type { Schema, Subject } from './subjects.js';
-import { Surveyor } from './surveyor.js';
 
 type Tagged = Pick<ServerConfig, 'tags'>;
 
@@ -49,21 +49,21 @@ const followsSession = ({ kind, effects }: Statement): boolean =>
 export class Router {
   readonly hasDenyRules: boolean;
   private readonly rules: Rules | undefined;
-  private readonly surveyor: Surveyor;
+  private readonly ruleInputs: RuleInputCache;
   private readonly schemaSources: ReadonlyMap<string, string>;
-  /** With one source and no rules: the steering of a statement without tables, and of one with them. */
-  private readonly plain: readonly [Steering, Steering] | undefined;
+  /** With one source and no rules: the hints of a statement without tables, and of one with them. */
+  private readonly plain: readonly [RouteHints, RouteHints] | undefined;
 
   constructor(private readonly config: RoutingConfig) {
     const { rules, sources, proxy } = config;
     this.hasDenyRules = rules.some(denies);
-    this.surveyor = new Surveyor(this.hasDenyRules);
+    this.ruleInputs = new RuleInputCache(this.hasDenyRules);
     this.rules = rules.length > 0 ? new Rules(rules) : undefined;
     this.schemaSources = new Map(
       [...sources].flatMap(([name, { schemas }]) => schemas.map((schema) => [schema.toLowerCase(), name])),
     );
     if (rules.length > 0 || sources.size > 1) return;
-    this.plain = [plainSteering(proxy.defaultSource, false), plainSteering(proxy.defaultSource, true)];
+    this.plain = [plainHints(proxy.defaultSource, false), plainHints(proxy.defaultSource, true)];
   }
 
   /** The source that lists the schema. */
@@ -84,7 +84,7 @@ export class Router {
     return invalid(`unknown source ${excerpt(name)}; the sources are ${[...sources.keys()].join(', ')}`);
   }
 
-  steer(sql: Buffer, start: number, syntax: Syntax, facts: Facts, client: ClientFacts): Steering | Refusal {
+  steer(sql: Buffer, start: number, syntax: Syntax, facts: Facts, client: ClientFacts): RouteHints | Refusal {
     const { route, source, consistency } = client.preferences;
     const inSystemSchema = !!(facts.traits & Trait.USES_TABLES) && !!client.schema && isSystemSchema(client.schema);
     if (this.plain && facts.hints.length === 0 && !(route || source || consistency || inSystemSchema)) {
@@ -97,7 +97,7 @@ export class Router {
   }
 
   private judge(sql: Buffer, start: number, syntax: Syntax, client: ClientFacts): Verdict | Refusal {
-    const { subjects, incomplete } = this.surveyor.survey(sql, start, syntax, client.schema);
+    const { subjects, incomplete } = this.ruleInputs.survey(sql, start, syntax, client.schema);
     const verdict: Verdict = { type: 'verdict', rule: undefined, dryRuns: NONE, claims: NONE };
     for (const subject of subjects) {
       let applied: RuleConfig | undefined;
@@ -133,7 +133,7 @@ export class Router {
     hint: Hint,
     { rule, dryRuns, claims }: Readonly<Verdict>,
     inSystemSchema: boolean,
-  ): Steering | Refusal {
+  ): RouteHints | Refusal {
     const follows = facts.statements.every(followsSession);
     // A reload may have removed the setting's source, and the client must still be able to commit and to change it.
     const stale = follows && !this.config.sources.has(preferences.source ?? '');
@@ -173,7 +173,7 @@ export class Router {
   }
 }
 
-export function plainSteering(source: string, needsSource: boolean): Steering {
+export function plainHints(source: string, needsSource: boolean): RouteHints {
   return {
     type: 'steer',
     source,

@@ -2,8 +2,8 @@
 
 import type { RuleConfig } from '../config/config.js';
 import { type Condition, clientConditions, statementConditions } from './conditions.js';
+import type { ClientFacts } from './route-hints.js';
 import { RuleSet } from './rule-set.js';
-import type { ClientFacts } from './steering.js';
 import type { Subject } from './subjects.js';
 
 export class Rules {

@@ -5,7 +5,7 @@ import { BACKSLASH } from '../sql/bytes.js';
 import { decodeName } from '../sql/charsets.js';
 import type { Syntax } from '../sql/facts.js';
 import { outline } from '../sql/outline.js';
-import type { Outline } from '../sql/reading.js';
+import type { Outline } from '../sql/parse-state.js';
 
 /** In lower case; undefined when there is no current schema. */
 export type Schema = string | undefined;

@@ -1,7 +1,7 @@
 // The accounts that every sandbox server has.
 
-import { sandboxSql } from '../dialect/sandbox-sql.js';
 import type { ServerVersion } from '../dialect/version.js';
+import { sandboxSql } from './replication-sql.js';
 
 export const ACCOUNTS = {
   /** All privileges. Replicas also log in to their primary with it. */

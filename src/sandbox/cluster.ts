@@ -1,13 +1,13 @@
 // A primary and its replicas on loopback, for the demo, the tests and the benchmarks.
 
 import { isDeepStrictEqual } from 'node:util';
-import { hasXProtocol } from '../dialect/sandbox-options.js';
 import type { Flavor, ServerVersion } from '../dialect/version.js';
 import { ACCOUNTS } from './accounts.js';
 import { findServer, type Installation } from './installation.js';
 import { type NodeSettings, SandboxNode } from './node.js';
 import type { Progress } from './program.js';
 import { Scratch } from './scratch.js';
+import { hasXProtocol } from './server-options.js';
 import { dataTemplate } from './template.js';
 import { until } from './until.js';
 

@@ -2,18 +2,18 @@
 
 import { cp, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hasXProtocol, replicationOptions } from '../dialect/sandbox-options.js';
+import { ACCOUNTS } from './accounts.js';
+import type { Installation } from './installation.js';
+import { accepts, freePort, LOOPBACK } from './ports.js';
 import {
   type BinlogPosition,
   type ReplicaStatus,
   readReplicaStatus,
   type SandboxSql,
   sandboxSql,
-} from '../dialect/sandbox-sql.js';
-import { ACCOUNTS } from './accounts.js';
-import type { Installation } from './installation.js';
-import { accepts, freePort, LOOPBACK } from './ports.js';
+} from './replication-sql.js';
 import type { Scratch } from './scratch.js';
+import { hasXProtocol, replicationOptions } from './server-options.js';
 import { type Row, ServerProcess } from './server-process.js';
 import { until } from './until.js';
 

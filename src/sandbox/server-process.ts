@@ -5,9 +5,9 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Connection, createConnection } from 'mysql2/promise';
-import { storageOptions } from '../dialect/sandbox-options.js';
 import type { Installation } from './installation.js';
 import type { Scratch } from './scratch.js';
+import { storageOptions } from './server-options.js';
 import { until } from './until.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: the columns depend on the statement.

@@ -3,12 +3,12 @@
 import { createHash } from 'node:crypto';
 import { cp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hasXProtocol, storageOptions } from '../dialect/sandbox-options.js';
 import { accountStatements } from './accounts.js';
 import { cachedFolder } from './cache.js';
 import type { Installation } from './installation.js';
 import { findInstalled, isExecutable, type Progress } from './program.js';
 import { Scratch } from './scratch.js';
+import { hasXProtocol, storageOptions } from './server-options.js';
 import { baseOptions, ServerProcess } from './server-process.js';
 
 export function dataTemplate(installation: Installation, progress?: Progress): Promise<string> {

@@ -1,13 +1,13 @@
-// The engine of this process: its sessions, pools and counters as the HTTP listener sees them.
+// The engine of this process: its clients, pools and counters as the HTTP listener sees them.
 
 import { randomUUID } from 'node:crypto';
 import type { Controls, Counts, Engine, ServerSnapshot, Snapshot, SourceSnapshot } from '../admin/engine.js';
-import type { Backend } from '../session/backend.js';
-import type { Services } from '../session/services.js';
-import type { Source } from '../session/source.js';
+import type { Services } from '../frontend/services.js';
+import type { Backend } from '../source/backend.js';
+import type { Source } from '../source/source.js';
 import { eventLoopDelay } from '../telemetry/event-loop.js';
 import type { Tally } from '../telemetry/tally.js';
-import { type Census, describeClient, takeCensus } from './census.js';
+import { type ClientStats, clientStats, describeClient } from './client-stats.js';
 
 export function engineOf(services: Services): Engine {
   const { clients, traffic } = services;
@@ -19,9 +19,9 @@ export function engineOf(services: Services): Engine {
     digests: async () => traffic.digests.report(),
     resetDigests: async () => traffic.digests.reset(),
     async closeClient(id) {
-      const session = clients.get(id);
-      session?.close();
-      return session !== undefined;
+      const client = clients.get(id);
+      client?.close();
+      return client !== undefined;
     },
     async control(controls) {
       await Promise.all([...services.sources.values()].map((source) => obey(source, controls)));
@@ -38,11 +38,11 @@ async function obey(source: Source, { paused, drained }: Controls): Promise<void
 }
 
 function snapshotOf({ clients, sources, traffic }: Services, instance: string): Snapshot {
-  const census = takeCensus(clients.all());
+  const stats = clientStats(clients.all());
   const { user, system } = process.cpuUsage();
   return {
     instance,
-    sources: [...sources.values()].map((source) => describeSource(source, census)),
+    sources: [...sources.values()].map((source) => describeSource(source, stats)),
     reloads: { success: traffic.reloads.get('success'), failure: traffic.reloads.get('failure') },
     eventLoopDelay: eventLoopDelay(),
     counters: {
@@ -56,14 +56,14 @@ function snapshotOf({ clients, sources, traffic }: Services, instance: string): 
     gauges: {
       engines: 1,
       clients: clients.size,
-      pinnedClients: census.pinnedClients,
-      pins: countsOf(census.pins),
+      pinnedClients: stats.pinnedClients,
+      pins: countsOf(stats.pins),
       memoryBytes: process.memoryUsage.rss(),
     },
   };
 }
 
-function describeSource(source: Source, { writers, held }: Census): SourceSnapshot {
+function describeSource(source: Source, { writers, held }: ClientStats): SourceSnapshot {
   const { name, topology, backends } = source;
   return {
     name,

@@ -5,9 +5,9 @@ import { rm, stat } from 'node:fs/promises';
 import net from 'node:net';
 import { formatAddress } from '../config/address.js';
 import type { Address } from '../config/config.js';
+import { ClientConnection } from '../frontend/client-connection.js';
+import type { Services } from '../frontend/services.js';
 import { SOCKET_OPTIONS } from '../protocol/socket.js';
-import type { Services } from '../session/services.js';
-import { Session } from '../session/session.js';
 
 const BACKLOG = 4096;
 
@@ -15,7 +15,7 @@ export async function listen(address: Address, services: Services): Promise<net.
   const server = net.createServer({ ...SOCKET_OPTIONS, pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
     // A client that has already hung up has no address, and must not be taken for one on a Unix socket.
     if ('host' in address && socket.remoteAddress === undefined) socket.destroy();
-    else new Session(socket, services).start();
+    else new ClientConnection(socket, services).start();
   });
   if ('path' in address) await removeStaleSocket(address.path);
   try {

@@ -1,15 +1,15 @@
-// The part that serves clients: listeners, sessions and pools. There is one in each worker, or one in a lone process.
+// The part that serves clients: listeners, client connections and pools. There is one in each worker, or one in a lone process.
 
 import type { AddressInfo, Server } from 'node:net';
 import type { Engine } from '../admin/engine.js';
-import { UPKEEP_INTERVAL } from '../backend/upkeep.js';
 import type { Config } from '../config/config.js';
+import { Clients, SWEEP_INTERVAL } from '../frontend/clients.js';
+import { LoginState } from '../frontend/login/login-state.js';
+import type { Services } from '../frontend/services.js';
+import { MAINTENANCE_INTERVAL } from '../pool/maintenance.js';
 import { Router } from '../routing/router.js';
-import { Clients, SWEEP_INTERVAL } from '../session/clients.js';
-import { Gate } from '../session/login/gate.js';
-import type { Peers } from '../session/peers.js';
-import type { Services } from '../session/services.js';
-import { Source } from '../session/source.js';
+import type { Peers } from '../source/peers.js';
+import { Source } from '../source/source.js';
 import type { Logger } from '../telemetry/log.js';
 import { ProxyTraffic } from '../telemetry/traffic.js';
 import { listenerCertificate } from './certificate.js';
@@ -35,7 +35,7 @@ export class LocalProxy implements Serving {
       certificate: undefined,
       sources: new Map([...config.sources].map(([name, source]) => [name, new Source(source, log, peers)])),
       clients: new Clients(peers),
-      gate: new Gate(),
+      logins: new LoginState(),
       traffic: new ProxyTraffic(),
       peers,
       log,
@@ -55,7 +55,7 @@ export class LocalProxy implements Serving {
     const { services } = this;
     this.timers.push(
       setInterval(() => services.clients.sweep(), SWEEP_INTERVAL),
-      setInterval(() => this.maintainSources(), UPKEEP_INTERVAL),
+      setInterval(() => this.maintainSources(), MAINTENANCE_INTERVAL),
     );
     services.certificate = await listenerCertificate(services.config.proxy.tls);
     await Promise.all([...services.sources.values()].map(startSource));
@@ -82,7 +82,7 @@ export class LocalProxy implements Serving {
     const drained = clients.drain();
     if (await endsWithin(drained, config.proxy.drainTimeout)) return;
     log.warn({ clients: clients.size }, 'drain_timeout has passed; closing the clients that are left');
-    for (const session of clients.all()) session.close();
+    for (const client of clients.all()) client.close();
     await endsWithin(drained, CANCEL_TIMEOUT);
   }
 

@@ -2,9 +2,9 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
+import type { Services } from '../frontend/services.js';
 import { Router } from '../routing/router.js';
-import type { Services } from '../session/services.js';
-import { Source } from '../session/source.js';
+import { Source } from '../source/source.js';
 import { listenerCertificate } from './certificate.js';
 
 const NEED_RESTART: Readonly<Record<string, (config: Config) => unknown>> = {
@@ -43,7 +43,7 @@ export async function applyConfig(services: Services, config: Config): Promise<S
   const passthroughChanged = [...sources.values()].some(
     (each) => each.config.passthrough !== config.sources.get(each.name)?.passthrough,
   );
-  if (passthroughChanged) services.gate.forgetVouched();
+  if (passthroughChanged) services.logins.forgetVouched();
   if (config.log.level !== services.config.log.level) log.level = config.log.level;
   Object.assign(services, { config, router, certificate });
   const removed = [...sources.values()].filter(({ name }) => !config.sources.has(name));
@@ -66,10 +66,10 @@ export async function applyConfig(services: Services, config: Config): Promise<S
 
 function refreshClients({ clients, config, log }: Services): void {
   const users = new Map(config.users.map((user) => [user.name, user]));
-  for (const session of clients.all()) {
-    const { state } = session;
-    if (!state || state.refresh(users.get(state.identity.name))) continue;
-    log.info({ client: session.id, user: state.identity.name }, 'closing a client whose user was removed');
-    session.close();
+  for (const client of clients.all()) {
+    const { session } = client;
+    if (!session || session.refresh(users.get(session.identity.name))) continue;
+    log.info({ client: client.id, user: session.identity.name }, 'closing a client whose user was removed');
+    client.close();
   }
 }

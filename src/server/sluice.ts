@@ -4,7 +4,7 @@ import { type Admin, startAdmin } from '../admin/app.js';
 import type { Config } from '../config/config.js';
 import { ConfigError } from '../config/errors.js';
 import { loadConfig } from '../config/load.js';
-import type { Services } from '../session/services.js';
+import type { Services } from '../frontend/services.js';
 import type { Logger } from '../telemetry/log.js';
 import { watchFiles } from './config-watch.js';
 import { LocalProxy } from './proxy.js';
@@ -57,7 +57,7 @@ export class Sluice {
     this.watched = config.files;
   }
 
-  /** What sessions share, if they are in this process. */
+  /** What client connections share, if they are in this process. */
   get services(): Services | undefined {
     return this.serving instanceof LocalProxy ? this.serving.services : undefined;
   }

@@ -1,240 +1,225 @@
-// One client from its greeting to its close: takes its commands one at a time, and hands each to its handler.
+// All that belongs to a logged-in client, and that a change of user throws away.
 
-import type { Socket } from 'node:net';
-import { announcesWaitTimeout } from '../dialect/session-variables.js';
-import type { Plugin } from '../protocol/auth-plugins.js';
-import { CLIENT_DEPRECATE_EOF, EOF_HEADER, SERVER_MORE_RESULTS_EXISTS } from '../protocol/constants.js';
+import { performance } from 'node:perf_hooks';
+import type { UserConfig } from '../config/config.js';
+import type { ServerConnection } from '../pool/connection.js';
+import type { Settings, SettingsFields } from '../pool/settings.js';
 import {
-  ER_CLIENT_INTERACTION_TIMEOUT,
-  ER_MALFORMED_PACKET,
-  ER_NET_PACKETS_OUT_OF_ORDER,
-  ER_NET_READ_INTERRUPTED,
-  SqlError,
-  sluiceError,
-} from '../protocol/errors.js';
-import { encodeEof, encodeOk } from '../protocol/ok-packet.js';
-import { MalformedPacket } from '../protocol/payload.js';
-import { ClientGone, ClientLink, type ClientListener } from './client-link.js';
-import { SWEEP_INTERVAL } from './clients.js';
-import { expectsAnswer, runCommand } from './commands/commands.js';
-import { logIn } from './login/handshake.js';
-import { abandon } from './request/interrupt.js';
-import type { Request } from './request/request.js';
-import type { Services } from './services.js';
-import type { ClientState } from './state/client-state.js';
+  SERVER_STATUS_ANSI_QUOTES,
+  SERVER_STATUS_AUTOCOMMIT,
+  SERVER_STATUS_IN_TRANS,
+  SERVER_STATUS_IN_TRANS_READONLY,
+  SERVER_STATUS_NO_BACKSLASH_ESCAPES,
+} from '../protocol/constants.js';
+import { sluiceError } from '../protocol/errors.js';
+import { type ClientFacts, NO_PREFERENCES, type Preferences } from '../routing/route-hints.js';
+import { type Identity, poolKeyFor } from '../source/identity.js';
+import type { SessionClient } from './context.js';
+import { LastStatementState } from './last-statement-state.js';
+import type { Lease } from './lease.js';
+import { PinnedConnections } from './pinned-connections.js';
+import { PreparedStatements } from './prepared-statements.js';
+import { SourceSession } from './source-session.js';
+import { hasBegun, NO_TRANSACTION, next, type TransactionEvent } from './transaction.js';
+import { UserVariables } from './user-variables.js';
 
-/** `busy` covers the login too. A session that is closed while busy lets go of its state when the command ends. */
-type Phase = 'idle' | 'busy' | 'closing' | 'closed';
+const IN_READ_ONLY_TRANSACTION = SERVER_STATUS_IN_TRANS | SERVER_STATUS_IN_TRANS_READONLY;
 
-/** The server's own words, which drivers and frameworks look for. */
-const INACTIVITY =
-  'The client was disconnected by the server because of inactivity. ' +
-  'See wait_timeout and interactive_timeout for configuring this behavior.';
-
-export class Session implements ClientListener {
-  readonly id: number;
-  readonly link: ClientLink;
-  /** The capabilities that both sides have. */
-  flags = 0;
-  extendedFlags = 0;
-  greetedWith!: { readonly plugin: Plugin; readonly scramble: Buffer };
-  /** There from the login on. A change of user replaces it. */
-  state: ClientState | undefined;
-  request: Request | undefined;
-  /** Takes the client's input in place of the command loop, while it sends a local file. */
-  upload: (() => void) | undefined;
-  /** Runs the rest of a batch that is sent in parts. An error drops it. */
-  remainder: (() => void) | undefined;
-  /** Something that the client relies on is gone. This is its next answer, and its last. */
-  doom: SqlError | undefined;
-  private phase: Phase = 'busy';
-  private pumping = false;
-  private idleSince = 0;
+export class Session<Client extends SessionClient = SessionClient> {
+  readonly pinned: PinnedConnections = new PinnedConnections(this);
+  readonly lastStatement = new LastStatementState();
+  readonly statements = new PreparedStatements(this.pinned);
+  readonly userVariables = new UserVariables();
+  transaction = NO_TRANSACTION;
+  /** Where the transaction is, and since when by `performance.now()`. */
+  transactionLease: Lease | undefined;
+  transactionSince = 0;
+  /** The source of the latest statement, by whose syntax the next one is read. */
+  current: SourceSession;
+  /** What the router is told. */
+  facts: ClientFacts;
+  /** In milliseconds. */
+  waitTimeout = Number.POSITIVE_INFINITY;
+  /** LASTVAL() would be wrong: the connection that knew it went to another client. */
+  sequenceValuesLost = false;
+  private lastUnknownSource: string | undefined;
+  private readonly sourceSessions: SourceSession[] = [];
+  /** Where the current schema was chosen. */
+  private schemaHome: SourceSession | undefined;
+  private changedVariables: Map<string, string> | undefined;
+  private multiStatements: boolean | undefined;
 
   constructor(
-    socket: Socket,
-    readonly services: Services,
+    readonly client: Client,
+    public identity: Identity,
+    loginSource: string,
   ) {
-    this.id = services.clients.add(this);
-    this.link = new ClientLink(socket, services.config.limits.loginPacketSize, this, services.traffic.bytes);
+    const homeSource = this.homeSource();
+    this.facts = {
+      user: identity.name,
+      address: client.address,
+      schema: undefined,
+      homeSource,
+      preferences: NO_PREFERENCES,
+    };
+    this.current = this.find(loginSource);
   }
 
-  start(): void {
-    logIn(this).then(
-      () => this.finish(),
-      (error) => this.fail(error, { fatal: true }),
+  /** Whether it may share its primary connection with other clients, and read from replicas. */
+  get shares(): boolean {
+    return this.identity.user?.sharing ?? true;
+  }
+
+  /** On the current source. They are known from the end of the login on. */
+  get settings(): Settings {
+    if (!this.current.settings) throw new Error('the client has yet to be given a server connection');
+    return this.current.settings;
+  }
+
+  get inTransaction(): boolean {
+    return hasBegun(this.transaction);
+  }
+
+  /** The status flags for an answer of Sluice's own. */
+  get status(): number {
+    const { settings, syntax } = this.current;
+    const ansiQuotes = syntax.ansiQuotes && syntax.server.flavor === 'mariadb';
+    return (
+      this.transactionStatus |
+      (settings?.autocommit ? SERVER_STATUS_AUTOCOMMIT : 0) |
+      (syntax.noBackslashEscapes ? SERVER_STATUS_NO_BACKSLASH_ESCAPES : 0) |
+      (ansiQuotes ? SERVER_STATUS_ANSI_QUOTES : 0)
     );
   }
 
-  get isClosed(): boolean {
-    return this.phase === 'closing' || this.phase === 'closed';
+  /** The only way in which the transaction changes. `lease` is where the event took place. */
+  advance(event: TransactionEvent, lease = this.transactionLease): void {
+    // What a connection reports after it has been given up for lost no longer counts.
+    if (lease?.isOver) return;
+    this.transaction = next(this.transaction, event);
+    const { phase } = this.transaction;
+    const now = phase === 'none' || phase === 'deferred' ? undefined : lease;
+    if (now === this.transactionLease) return;
+    this.transactionLease?.noteTransaction(false);
+    now?.noteTransaction(true);
+    this.transactionLease = now;
+    this.transactionSince = performance.now();
   }
 
-  get isBusy(): boolean {
-    return this.phase === 'busy';
+  onSource(name: string): SourceSession {
+    const { source } = this.current;
+    return source.name === name && source.isListed ? this.current : this.find(name);
   }
 
-  /** The status flag that tells the client to read on. */
-  get moreResults(): number {
-    return this.remainder ? SERVER_MORE_RESULTS_EXISTS : 0;
+  /** Makes a source the current one, and returns the client's settings there. Its first connection gives the defaults. */
+  enter(on: SourceSession, connection: ServerConnection): Settings {
+    this.current = on;
+    return on.settings ?? this.adoptDefaults(on, connection);
   }
 
-  /** Ends the command with an OK of Sluice's own. */
-  ok(): void {
-    this.state?.leftovers.noteLocalOk();
-    this.link.send(encodeOk({ status: (this.state?.status ?? 0) | this.moreResults }));
-    this.finish();
+  adoptDefaults(on: SourceSession, { defaults, version }: ServerConnection): Settings {
+    const multiStatements = this.multiStatements ?? defaults.multiStatements;
+    const schema = this.schemaOn(on) ?? defaults.schema;
+    const settings = on.adopt(defaults.with({ schema, variables: this.changedVariables, multiStatements }), version);
+    if (this.sourceSessions.length === 1) this.readWaitTimeout(on);
+    return settings;
   }
 
-  /** Ends the command as a result set ends. */
-  eof(): void {
-    const status = this.state?.status ?? 0;
-    this.link.send(this.flags & CLIENT_DEPRECATE_EOF ? encodeOk({ status }, EOF_HEADER) : encodeEof(status));
-    this.finish();
-  }
-
-  /** Ends the command with an error that did not come by relay. Anything unforeseen ends the connection too. */
-  fail(cause: unknown, { fatal = false, silent = false } = {}): void {
-    const error = this.explain(cause);
-    this.remainder = undefined;
-    if (error && !silent) {
-      this.state?.leftovers.noteLocalError(error);
-      this.services.traffic.errors.add(error.code);
-      this.link.send(error.encode({ beforeGreeting: this.link.sequence === 0 && !this.state }));
+  /** Records changes that a statement made on one source, for all of them. */
+  change(on: SourceSession, changes: Partial<SettingsFields>): void {
+    if (changes.variables) this.changedVariables = new Map([...(this.changedVariables ?? []), ...changes.variables]);
+    this.multiStatements = changes.multiStatements ?? this.multiStatements;
+    if ('schema' in changes) {
+      this.facts = { ...this.facts, schema: changes.schema };
+      this.schemaHome = on;
     }
-    if (fatal || error === this.doom || !(cause instanceof SqlError || cause instanceof MalformedPacket)) this.close();
-    this.finish();
-  }
-
-  /** Ends the command, whose answer has been sent, and goes on to the next. */
-  finish(): void {
-    this.request = undefined;
-    if (this.phase === 'closing') return this.letGo();
-    if (this.phase === 'closed') return;
-    if (this.remainder) return this.remainder();
-    this.phase = 'idle';
-    this.idleSince = this.services.clients.ticks;
-    if (this.doom) void this.state?.holdings.dismissAll();
-    if (this.services.clients.draining) this.checkIdle();
-    this.input();
-  }
-
-  condemn(error: SqlError): void {
-    this.doom ??= error;
-    this.services.log.warn({ client: this.id, user: this.state?.identity.name }, error.message);
-    if (this.phase === 'idle') void this.state?.holdings.dismissAll();
-  }
-
-  close(): void {
-    if (this.isClosed) return;
-    const wasBusy = this.phase === 'busy';
-    this.phase = 'closing';
-    this.link.close();
-    if (!wasBusy) this.letGo();
-    else if (this.request) abandon(this.request);
-  }
-
-  /** Replaces the client's state, and resolves when the connections of the old one are clean. */
-  async become(state: ClientState | undefined): Promise<void> {
-    const old = this.state;
-    this.state = state;
-    if (state) this.services.clients.count(state.identity.name, 1);
-    if (old) this.services.clients.count(old.identity.name, -1);
-    await old?.dispose();
-  }
-
-  checkIdle(): void {
-    const { state, services } = this;
-    // Such as a load balancer's health check, which has nothing to finish.
-    if (services.clients.draining && this.flags === 0) return this.close();
-    if (this.phase !== 'idle' || !state) return;
-    // The client may have gone idle just before the first of these sweeps.
-    const idle = (services.clients.ticks - this.idleSince - 1) * SWEEP_INTERVAL;
-    const { inTransaction } = state.holdings;
-    const limit = services.config.limits.idleInTransaction;
-    if (idle >= state.waitTimeout) {
-      if (announcesWaitTimeout(state.current.syntax.server)) {
-        this.link.announce(new SqlError(ER_CLIENT_INTERACTION_TIMEOUT, 'HY000', Buffer.from(INACTIVITY)).encode());
-      }
-      this.close();
-    } else if (services.clients.draining && (!inTransaction || this.doom)) {
-      this.close();
-    } else if (inTransaction && limit !== undefined && idle >= limit && !this.doom) {
-      const message = `the transaction was idle for over ${limit} ms (limits.idle_in_transaction), and was rolled back`;
-      this.condemn(sluiceError(message, ER_NET_READ_INTERRUPTED));
+    for (const each of this.sourceSessions) {
+      const schema = 'schema' in changes && each !== on ? { schema: this.schemaOn(each) } : {};
+      if (each.settings) each.adopt(each.settings.with({ ...changes, ...schema }));
     }
+    if (changes.variables?.has('wait_timeout')) this.readWaitTimeout(on);
   }
 
-  input(): void {
-    if (this.upload) return this.pumpUpload(this.upload);
-    if (this.pumping) return;
-    this.pumping = true;
-    while (this.phase === 'idle' && this.runNext());
-    this.pumping = false;
+  /** Other sources are not asked again. The schema's own is, since a dropped schema may be created anew. */
+  noteMissingSchema(on: SourceSession): void {
+    if (on !== this.schemaHome && on.settings) on.adopt(on.settings.with({ schema: undefined }));
   }
 
-  ended(): void {
-    // Commands that were pipelined ahead of a COM_QUIT are still run.
-    if (this.link.backlog === 0 || !this.state) this.close();
-    else this.input();
+  noteSequenceValues(are: 'known' | 'lost'): void {
+    this.sequenceValuesLost = are === 'lost';
   }
 
-  drained(): void {
-    this.request?.hold?.connection.link.resume();
-    this.input();
+  /** Warns of a name once, however many statements in a row give it. */
+  noteUnknownSource(source: string): void {
+    const { id, services } = this.client;
+    if (source !== this.lastUnknownSource)
+      services.log.warn({ client: id, source }, 'unknown source; using the default');
+    this.lastUnknownSource = source;
   }
 
-  disconnected(): void {
-    this.close();
+  prefer(preferences: Preferences): void {
+    this.facts = { ...this.facts, preferences };
   }
 
-  private pumpUpload(pump: () => void): void {
-    try {
-      pump();
-    } catch (error) {
-      this.link.sequence = this.link.messages.lastSequence + 1;
-      this.link.send((this.explain(error) as SqlError).encode());
-      this.close();
-    }
+  /** Starts over after COM_RESET_CONNECTION, with the settings that it left on one source. */
+  reset(on: SourceSession, settings: Settings): void {
+    this.changedVariables = undefined;
+    this.sequenceValuesLost = false;
+    this.prefer(NO_PREFERENCES);
+    this.lastStatement.clear();
+    this.userVariables.clear();
+    for (const each of this.sourceSessions) each.forgetSettings();
+    on.adopt(settings.with({ schema: this.schemaOn(on) }));
+    this.current = on;
+    this.readWaitTimeout(on);
   }
 
-  private runNext(): boolean {
-    const { link, state } = this;
-    if (link.isBehind) return false;
-    let message: Buffer | undefined;
-    try {
-      message = link.next();
-      if (!message || !state) {
-        if (link.hasEnded) this.close();
-        return false;
-      }
-      this.phase = 'busy';
-      if (link.messages.firstSequence !== 0) {
-        this.fail(sluiceError('got packets out of order', ER_NET_PACKETS_OUT_OF_ORDER), { fatal: true });
-      } else if (this.doom && expectsAnswer(message)) {
-        this.fail(this.doom);
-      } else {
-        runCommand(state, message);
-      }
-    } catch (error) {
-      this.phase = 'busy';
-      if (!message) link.sequence = link.messages.lastSequence + 1;
-      this.fail(error, { fatal: !message || !expectsAnswer(message) });
-    }
+  /** Follows a reload. False if the user is no longer one that may log in. */
+  refresh(user: UserConfig | undefined): boolean {
+    const isPassthrough = !this.identity.user && this.sourceSessions.every(({ source }) => source.config.passthrough);
+    // A passthrough user has not shown a password that proxy.toml lists.
+    if (this.identity.user ? !user : user || !isPassthrough) return false;
+    this.identity = { ...this.identity, user };
+    this.facts = { ...this.facts, homeSource: this.homeSource() };
+    for (const each of this.sourceSessions) each.usePoolKey(poolKeyFor(this.identity, this.client, each.source.config));
     return true;
   }
 
-  private letGo(): void {
-    this.phase = 'closed';
-    void this.become(undefined);
-    this.services.clients.remove(this);
+  async dispose(): Promise<void> {
+    this.lastStatement.clear();
+    this.statements.closeAll();
+    await this.pinned.resetAll();
   }
 
-  private explain(cause: unknown): SqlError | undefined {
-    if (cause instanceof SqlError) return cause;
-    if (cause instanceof ClientGone) return undefined;
-    if (cause instanceof MalformedPacket) return sluiceError(cause.message, ER_MALFORMED_PACKET);
-    this.services.log.error({ err: cause, client: this.id }, 'a fault in Sluice ended a client connection');
-    return sluiceError("an internal fault ended this connection; see Sluice's log");
+  private get transactionStatus(): number {
+    const { transaction, transactionLease } = this;
+    if (transaction.phase !== 'deferred')
+      return (transactionLease?.connection.session.status ?? 0) & IN_READ_ONLY_TRANSACTION;
+    if (!hasBegun(transaction)) return 0;
+    return transaction.characteristics.access === 'READ ONLY' ? IN_READ_ONLY_TRANSACTION : SERVER_STATUS_IN_TRANS;
+  }
+
+  private find(name: string): SourceSession {
+    const source = this.client.services.sources.get(name);
+    if (!source) throw sluiceError(`the source "${name}" has just been removed`);
+    for (const each of this.sourceSessions) if (each.source === source) return each;
+    const added = new SourceSession(source, poolKeyFor(this.identity, this.client, source.config));
+    this.sourceSessions.push(added);
+    return added;
+  }
+
+  private homeSource(): string {
+    return this.identity.user?.source ?? this.client.services.config.proxy.defaultSource;
+  }
+
+  /** A schema that one source lists does not exist on the others. */
+  private schemaOn({ source }: SourceSession): string | undefined {
+    const { schema } = this.facts;
+    const owner = schema === undefined ? undefined : this.client.services.router.sourceOfSchema(schema);
+    return owner === undefined || owner === source.name ? schema : undefined;
+  }
+
+  private readWaitTimeout({ settings }: SourceSession): void {
+    this.waitTimeout = Number(settings?.text('wait_timeout')) * 1000 || Number.POSITIVE_INFINITY;
   }
 }

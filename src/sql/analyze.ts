@@ -6,7 +6,7 @@ import type { Gate } from './comments.js';
 import { type Facts, type Statement, type Syntax, Trait } from './facts.js';
 import { Lexer } from './lexer.js';
 import { otherServers } from './other-servers.js';
-import { Reading } from './reading.js';
+import { ParseState } from './parse-state.js';
 import { readStatement } from './statement.js';
 
 const NONE: readonly never[] = [];
@@ -18,30 +18,30 @@ const shared = new Array<Facts | undefined>(1 << SLOT_BITS).fill(undefined);
 /** The SQL runs from `start` to the end of the buffer. Never throws, and keeps no reference to the buffer. */
 export function analyze(sql: Buffer, start: number, syntax: Syntax): Facts {
   const lexer = new Lexer(sql, start, syntax);
-  const facts = readFacts(new Reading(lexer, undefined));
+  const facts = readFacts(new ParseState(lexer, undefined));
   return lexer.gates ? withDoubts(facts, sql, start, syntax, lexer.gates) : facts;
 }
 
-export function readFacts(reading: Reading): Facts {
-  const { lexer } = reading;
+export function readFacts(state: ParseState): Facts {
+  const { lexer } = state;
   lexer.next();
-  let kind = readStatement(reading);
-  if (lexer.token === 'end' && !lexer.flaw && !lexer.hints && !reading.effects)
-    return sharedFacts(kind, reading.traits, lexer.shape);
+  let kind = readStatement(state);
+  if (lexer.token === 'end' && !lexer.flaw && !lexer.hints && !state.effects)
+    return sharedFacts(kind, state.traits, lexer.shape);
 
-  const batch = new Batch(reading);
+  const batch = new Batch(state);
   const statements: Statement[] = [];
   const boundaries: number[] = [];
   for (;;) {
-    noteFlaw(reading);
-    const { traits, effects = NONE } = reading;
+    noteFlaw(state);
+    const { traits, effects = NONE } = state;
     const { end } = lexer;
     const more = batch.advance();
     // A comment that never closes may follow the last semicolon.
     statements.push({ kind, traits: !more && lexer.flaw ? traits | Trait.UNPARSED : traits, effects });
     if (!more) break;
     boundaries.push(end);
-    kind = readStatement(reading);
+    kind = readStatement(state);
   }
   const facts = factsOf(statements as [Statement, ...Statement[]], lexer.hints ?? NONE, lexer.shape);
   return boundaries.length > 0 ? { ...facts, boundaries } : facts;
@@ -70,7 +70,7 @@ function withDoubts(facts: Facts, sql: Buffer, start: number, syntax: Syntax, ga
   const servers = otherServers(syntax.server, gates);
   let doubts = servers ? 0 : Trait.UNPARSED;
   for (const server of servers ?? []) {
-    const other = readFacts(new Reading(new Lexer(sql, start, { ...syntax, server }), undefined));
+    const other = readFacts(new ParseState(new Lexer(sql, start, { ...syntax, server }), undefined));
     const added = other.traits & ~facts.traits & ~HARMLESS;
     doubts |= added & Trait.LOCKING_READ;
     const sameKind = other.statements.length === 1 && other.statements[0].kind === statement.kind;

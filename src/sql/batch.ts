@@ -2,7 +2,7 @@
 
 import { BACK_QUOTE, BACKSLASH, DELETE, DOUBLE_QUOTE, QUOTE } from './bytes.js';
 import { type Syntax, Trait } from './facts.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 
 /** The modes that include ANSI_QUOTES. */
 const ANSI_MODES = new Set(['ansi_quotes', 'ansi', 'db2', 'maxdb', 'mssql', 'oracle', 'postgresql']);
@@ -26,7 +26,7 @@ export function dependsOnCharset(sql: Buffer, start: number): boolean {
   return false;
 }
 
-function syntaxAfter({ lexer: { syntax }, sqlMode, charset }: Reading): Syntax {
+function syntaxAfter({ lexer: { syntax }, sqlMode, charset }: ParseState): Syntax {
   const modes = sqlMode?.split(',').map((mode) => mode.trim());
   return {
     server: syntax.server,
@@ -41,34 +41,34 @@ export class Batch {
   private modeChecked = false;
   private charsetChecked = false;
 
-  constructor(private readonly reading: Reading) {}
+  constructor(private readonly state: ParseState) {}
 
   /** Moves from the semicolon after a statement to the next statement, and says whether there is one. */
   advance(): boolean {
-    const { reading } = this;
-    const { lexer, sqlMode, charset } = reading;
+    const { state } = this;
+    const { lexer, sqlMode, charset } = state;
     const rest = lexer.end;
-    if (sqlMode !== undefined || charset !== undefined) lexer.switchSyntax(syntaxAfter(reading));
+    if (sqlMode !== undefined || charset !== undefined) lexer.switchSyntax(syntaxAfter(state));
     while (lexer.accept(';'));
     if (lexer.is('end')) return false;
 
-    reading.traits = 0;
-    reading.syntaxUnsure ||= sqlMode === null || charset === null;
-    reading.effects = reading.sqlMode = reading.charset = undefined;
+    state.traits = 0;
+    state.syntaxUnsure ||= sqlMode === null || charset === null;
+    state.effects = state.sqlMode = state.charset = undefined;
     if (sqlMode === null && !this.modeChecked) {
       this.modeChecked = true;
-      if (dependsOnMode(lexer.sql, rest)) reading.doubt();
+      if (dependsOnMode(lexer.sql, rest)) state.doubt();
     }
     if (charset === null && !this.charsetChecked) {
       this.charsetChecked = true;
-      if (dependsOnCharset(lexer.sql, rest)) reading.doubt();
+      if (dependsOnCharset(lexer.sql, rest)) state.doubt();
     }
     return true;
   }
 }
 
 /** Adds what the lexer had to say of the text so far. */
-export function noteFlaw(reading: Reading): void {
-  if (reading.lexer.flaw === 'ambiguous') reading.doubt();
-  if (reading.lexer.flaw === 'unclosed') reading.traits |= Trait.UNPARSED;
+export function noteFlaw(state: ParseState): void {
+  if (state.lexer.flaw === 'ambiguous') state.doubt();
+  if (state.lexer.flaw === 'unclosed') state.traits |= Trait.UNPARSED;
 }

@@ -3,7 +3,7 @@
 import { Trait } from './facts.js';
 import type { Behavior } from './functions.js';
 import { Lexer } from './lexer.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 import { type Token, tokens } from './tokens.js';
 import { nameOf, operandOf, wordOf } from './values.js';
 import { behaviorOn, type Word } from './vocabulary.js';
@@ -21,13 +21,13 @@ const NO_CALL_AFTER = tokens(')', 'AS', 'string', 'number');
 const SUBQUERY_STARTS = tokens('SELECT', 'WITH', 'TABLE');
 
 /** Reads a name with its qualifiers. If it is called, this also steps into the parentheses and says so. */
-export function readName(reading: Reading): boolean | OpenArgument {
-  const { lexer } = reading;
+export function readName(state: ParseState): boolean | OpenArgument {
+  const { lexer } = state;
   const { previous, previousEnd, start, token } = lexer;
   const word = wordOf(lexer);
-  if (lexer.next() === '.') return readQualified(reading, start);
+  if (lexer.next() === '.') return readQualified(state, start);
   if (lexer.token !== '(') {
-    if (token === 'CURRENT_USER' || token === 'CURRENT_ROLE') reading.traits |= Trait.PRIMARY_FUNCTION;
+    if (token === 'CURRENT_USER' || token === 'CURRENT_ROLE') state.traits |= Trait.PRIMARY_FUNCTION;
     return false;
   }
   const spaced = lexer.start > lexer.previousEnd;
@@ -35,8 +35,8 @@ export function readName(reading: Reading): boolean | OpenArgument {
   const behavior = behaviorOfCall(lexer, word, token, spaced);
   if (behavior === 'harmless' || NO_CALL_AFTER.has(previous)) return true;
   if (behavior === 'geometry' && (word.text === 'POINT' ? takesTwo(lexer.fork()) : !lexer.is(')'))) return true;
-  if (behavior) return readBuiltIn(reading, behavior, start, previousEnd === reading.firstTokenEnd) ?? true;
-  if (!SUBQUERY_STARTS.has(lexer.token)) callRoutine(reading, undefined);
+  if (behavior) return readBuiltIn(state, behavior, start, previousEnd === state.firstTokenEnd) ?? true;
+  if (!SUBQUERY_STARTS.has(lexer.token)) callRoutine(state, undefined);
   return true;
 }
 
@@ -45,13 +45,13 @@ function behaviorOfCall(lexer: Lexer, word: Word, token: Token, spaced: boolean)
   return plain ? behaviorOn(lexer.syntax.server, word) : undefined;
 }
 
-function callRoutine(reading: Reading, schema: string | undefined): void {
-  reading.traits |= Trait.ROUTINE;
-  reading.outline?.schemas.push(schema);
+function callRoutine(state: ParseState, schema: string | undefined): void {
+  state.traits |= Trait.ROUTINE;
+  state.outline?.schemas.push(schema);
 }
 
-function readQualified(reading: Reading, start: number): boolean {
-  const { lexer } = reading;
+function readQualified(state: ParseState, start: number): boolean {
+  const { lexer } = state;
   let word = lexer.word;
   while (lexer.accept('.') && lexer.atName()) {
     word = wordOf(lexer);
@@ -60,72 +60,72 @@ function readQualified(reading: Reading, start: number): boolean {
   if (lexer.accept('(')) {
     const qualifier = new Lexer(lexer.sql, start, lexer.syntax);
     qualifier.next();
-    callRoutine(reading, nameOf(qualifier));
+    callRoutine(state, nameOf(qualifier));
     // MariaDB also finds its built-ins under `mariadb_schema`.
-    if (word.builtIn?.behavior === 'load_file') reading.note('accessesFiles');
+    if (word.builtIn?.behavior === 'load_file') state.note('accessesFiles');
     return true;
   }
   if (lexer.syntax.server.flavor === 'mariadb') {
-    if (word.token === 'NEXTVAL') useSequence(reading, 'next_value');
-    if (word.token === 'CURRVAL') useSequence(reading, 'last_value');
+    if (word.token === 'NEXTVAL') useSequence(state, 'next_value');
+    if (word.token === 'CURRVAL') useSequence(state, 'last_value');
   }
   return false;
 }
 
-export function useSequence(reading: Reading, type: 'next_value' | 'last_value'): void {
-  reading.add({ type }, Trait.SEQUENCE | Trait.USES_TABLES);
+export function useSequence(state: ParseState, type: 'next_value' | 'last_value'): void {
+  state.add({ type }, Trait.SEQUENCE | Trait.USES_TABLES);
 }
 
 /** The lexer stands at the first argument. `leads` says that the call follows the statement's first word. */
-function readBuiltIn(reading: Reading, behavior: Behavior, start: number, leads: boolean): OpenArgument | undefined {
-  const { lexer } = reading;
+function readBuiltIn(state: ParseState, behavior: Behavior, start: number, leads: boolean): OpenArgument | undefined {
+  const { lexer } = state;
   switch (behavior) {
     case 'harmless':
       break;
     case 'geometry':
-      if (lexer.syntax.server.flavor === 'mariadb') callRoutine(reading, undefined);
+      if (lexer.syntax.server.flavor === 'mariadb') callRoutine(state, undefined);
       break;
     case 'primary':
     case 'load_file':
-      reading.traits |= Trait.PRIMARY_FUNCTION;
-      if (behavior === 'load_file') reading.note('accessesFiles');
+      state.traits |= Trait.PRIMARY_FUNCTION;
+      if (behavior === 'load_file') state.note('accessesFiles');
       break;
     case 'inspect_lock':
-      reading.traits |= Trait.NAMED_LOCK;
+      state.traits |= Trait.NAMED_LOCK;
       break;
     case 'lock_owner': {
       const argument: OpenArgument = { type: 'expression', start: lexer.start, end: lexer.end };
       const name = lexer.peek() === ')' ? operandOf(lexer) : argument;
-      reading.add({ type: 'lock_owner', start, name, argument }, Trait.NAMED_LOCK);
+      state.add({ type: 'lock_owner', start, name, argument }, Trait.NAMED_LOCK);
       return argument;
     }
     case 'convert_zone':
-      if (!takesStrings(lexer.fork(), 2, /^[+-]\d+:\d+$/)) reading.traits |= Trait.NAMED_ZONE;
+      if (!takesStrings(lexer.fork(), 2, /^[+-]\d+:\d+$/)) state.traits |= Trait.NAMED_ZONE;
       break;
     case 'xpath':
-      if (!takesStrings(lexer.fork(), 1, /^[^$]*$/)) reading.traits |= Trait.ROUTINE;
+      if (!takesStrings(lexer.fork(), 1, /^[^$]*$/)) state.traits |= Trait.ROUTINE;
       break;
     case 'get_lock': {
       const open: OpenArgument | undefined =
         lexer.peek() === ',' ? undefined : { type: 'expression', start: lexer.start, end: lexer.end };
-      reading.add({ type: 'get_lock', name: open ?? operandOf(lexer) }, Trait.NAMED_LOCK);
+      state.add({ type: 'get_lock', name: open ?? operandOf(lexer) }, Trait.NAMED_LOCK);
       return open;
     }
     case 'release_lock':
     case 'release_all_locks': {
       const certain = behavior === 'release_all_locks' && leads && endsStatement(lexer.fork());
-      reading.add({ type: certain ? 'release_all_locks' : 'release_lock' }, Trait.NAMED_LOCK);
+      state.add({ type: certain ? 'release_all_locks' : 'release_lock' }, Trait.NAMED_LOCK);
       break;
     }
     case 'next_value':
     case 'last_value':
-      useSequence(reading, behavior);
-      reading.table();
+      useSequence(state, behavior);
+      state.table();
       break;
     default:
       if (lexer.is(')'))
-        reading.add({ type: 'session_value', value: behavior, start, end: lexer.end }, Trait.SESSION_VALUE);
-      else reading.traits |= behavior === 'insert_id' ? Trait.SETS_INSERT_ID : Trait.PRIMARY_FUNCTION;
+        state.add({ type: 'session_value', value: behavior, start, end: lexer.end }, Trait.SESSION_VALUE);
+      else state.traits |= behavior === 'insert_id' ? Trait.SETS_INSERT_ID : Trait.PRIMARY_FUNCTION;
   }
   return undefined;
 }

@@ -3,9 +3,9 @@
 import type { StatementKind } from '../config/statement-kinds.js';
 import { type TableName, Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
+import type { ParseState } from './parse-state.js';
 import { readDefinition, type StatementReader } from './programs.js';
 import { Walk } from './query.js';
-import type { Reading } from './reading.js';
 import { readDeallocate } from './session-statements.js';
 import { type Token, tokens } from './tokens.js';
 import { accountName } from './values.js';
@@ -21,15 +21,15 @@ const PLAIN_OPTIONS = tokens(
 const RENAMED_PARTS = tokens('COLUMN', 'INDEX', 'KEY');
 
 /** Steps over the options that precede the type of object, and returns that type. */
-function readObjectType(reading: Reading): { object: Token; temporary: boolean; replaces: boolean } {
-  const { lexer } = reading;
+function readObjectType(state: ParseState): { object: Token; temporary: boolean; replaces: boolean } {
+  const { lexer } = state;
   let temporary = false;
   let replaces = false;
   for (;;) {
     temporary ||= lexer.is('TEMPORARY');
     replaces ||= lexer.is('REPLACE');
     if (lexer.accept('DEFINER') || lexer.accept('ALGORITHM')) {
-      if (lexer.accept('=')) reading.lowerName();
+      if (lexer.accept('=')) state.lowerName();
       // The rest of `user@host` or of CURRENT_USER().
       if (!lexer.accept('user_variable') && lexer.accept('(')) lexer.accept(')');
     } else if (PLAIN_OPTIONS.has(lexer.token) || (lexer.is('name') && lexer.peek() === 'INDEX')) lexer.next();
@@ -37,82 +37,82 @@ function readObjectType(reading: Reading): { object: Token; temporary: boolean; 
   }
   const object = lexer.token;
   if (!lexer.atStatementEnd()) lexer.next();
-  reading.skipIfExists();
+  state.skipIfExists();
   return { object, temporary, replaces };
 }
 
-export function readCreate(reading: Reading, readStatement: StatementReader): StatementKind {
-  const { object, temporary, replaces } = readObjectType(reading);
+export function readCreate(state: ParseState, readStatement: StatementReader): StatementKind {
+  const { object, temporary, replaces } = readObjectType(state);
   if (TABLES.has(object)) {
-    const table = reading.namedTable();
-    reading.traits |= Trait.CREATES_TABLE;
-    if (table && temporary) reading.add({ type: 'create_temporary', table });
-    readTableDefinition(reading);
-  } else readOtherObject(reading, object, readStatement);
-  if (replaces && SCHEMAS.has(object)) dropSchema(reading);
+    const table = state.namedTable();
+    state.traits |= Trait.CREATES_TABLE;
+    if (table && temporary) state.add({ type: 'create_temporary', table });
+    readTableDefinition(state);
+  } else readOtherObject(state, object, readStatement);
+  if (replaces && SCHEMAS.has(object)) dropSchema(state);
   return 'create';
 }
 
-export function readAlter(reading: Reading, readStatement: StatementReader): StatementKind {
-  const { object } = readObjectType(reading);
-  if (object === 'USER') reading.add({ type: 'alter_account', user: accountName(reading.lexer) });
-  if (SCHEMAS.has(object)) reading.add({ type: 'alter_schema' });
-  if (TABLES.has(object)) readAlterations(reading, reading.namedTable());
-  else if (object === 'PROCEDURE' || object === 'FUNCTION') reading.objectName();
-  else readOtherObject(reading, object, readStatement);
+export function readAlter(state: ParseState, readStatement: StatementReader): StatementKind {
+  const { object } = readObjectType(state);
+  if (object === 'USER') state.add({ type: 'alter_account', user: accountName(state.lexer) });
+  if (SCHEMAS.has(object)) state.add({ type: 'alter_schema' });
+  if (TABLES.has(object)) readAlterations(state, state.namedTable());
+  else if (object === 'PROCEDURE' || object === 'FUNCTION') state.objectName();
+  else readOtherObject(state, object, readStatement);
   return 'alter';
 }
 
-export function readDrop(reading: Reading): StatementKind {
-  const { lexer } = reading;
-  if (lexer.is('PREPARE')) return readDeallocate(reading);
-  const { object } = readObjectType(reading);
+export function readDrop(state: ParseState): StatementKind {
+  const { lexer } = state;
+  if (lexer.is('PREPARE')) return readDeallocate(state);
+  const { object } = readObjectType(state);
   if (TABLES.has(object) || object === 'VIEW') {
     do {
-      const table = reading.namedTable();
-      if (table && object !== 'VIEW') reading.add({ type: 'drop_table', table });
+      const table = state.namedTable();
+      if (table && object !== 'VIEW') state.add({ type: 'drop_table', table });
     } while (lexer.accept(','));
-  } else if (PROGRAMS.has(object)) reading.objectName();
-  else readSimpleObject(reading, object);
-  if (SCHEMAS.has(object)) dropSchema(reading);
+  } else if (PROGRAMS.has(object)) state.objectName();
+  else readSimpleObject(state, object);
+  if (SCHEMAS.has(object)) dropSchema(state);
   return 'drop';
 }
 
-function dropSchema(reading: Reading): void {
-  reading.note('dropsSchema');
-  reading.add({ type: 'alter_schema' });
+function dropSchema(state: ParseState): void {
+  state.note('dropsSchema');
+  state.add({ type: 'alter_schema' });
 }
 
-function readOtherObject(reading: Reading, object: Token, readStatement: StatementReader): void {
-  if (PROGRAMS.has(object)) readDefinition(reading, object, readStatement);
-  else if (object === 'VIEW') readView(reading);
-  else readSimpleObject(reading, object);
+function readOtherObject(state: ParseState, object: Token, readStatement: StatementReader): void {
+  if (PROGRAMS.has(object)) readDefinition(state, object, readStatement);
+  else if (object === 'VIEW') readView(state);
+  else readSimpleObject(state, object);
 }
 
-function readSimpleObject(reading: Reading, object: Token): void {
-  const { lexer } = reading;
-  if (ACCOUNTS.has(object)) reading.traits |= Trait.CHANGES_LOGINS;
-  else if (SCHEMAS.has(object) && reading.schemaName() === undefined) reading.outline?.schemas.push(undefined);
-  else if (object === 'INDEX' && reading.skipTo('ON') && lexer.accept('ON')) reading.table();
+function readSimpleObject(state: ParseState, object: Token): void {
+  const { lexer } = state;
+  if (ACCOUNTS.has(object)) state.traits |= Trait.CHANGES_LOGINS;
+  else if (SCHEMAS.has(object) && state.schemaName() === undefined) state.outline?.schemas.push(undefined);
+  else if (object === 'INDEX' && state.skipTo('ON') && lexer.accept('ON')) state.table();
 }
 
 /** A view's tables matter to rules, but nothing in it runs now. */
-function readView(reading: Reading): void {
-  reading.table();
-  const { traits } = reading;
-  const effects = reading.effects?.slice();
-  if (reading.skipTo('AS')) new Walk(reading, 'query').run();
-  reading.traits = traits | (reading.traits & Trait.UNPARSED);
-  reading.effects = effects;
+function readView(state: ParseState): void {
+  state.table();
+  const { traits } = state;
+  const effects = state.effects?.slice();
+  if (state.skipTo('AS')) new Walk(state, 'query').run();
+  state.traits = traits | (state.traits & Trait.UNPARSED);
+  state.effects = effects;
 }
 
 /** Columns, keys and options cannot call stored functions, so only other tables and a closing query matter. */
-function readTableDefinition(reading: Reading): void {
-  const { lexer } = reading;
+function readTableDefinition(state: ParseState): void {
+  const { lexer } = state;
   lexer.accept('(');
-  if (lexer.accept('LIKE')) reading.table();
-  while (!lexer.atStatementEnd() && !startsQuery(lexer)) stepOverDefinition(reading);
-  new Walk(reading, 'query').run();
+  if (lexer.accept('LIKE')) state.table();
+  while (!lexer.atStatementEnd() && !startsQuery(lexer)) stepOverDefinition(state);
+  new Walk(state, 'query').run();
 }
 
 function startsQuery(lexer: Lexer): boolean {
@@ -121,47 +121,47 @@ function startsQuery(lexer: Lexer): boolean {
   return lexer.is('SELECT') || lexer.is('TABLE');
 }
 
-function stepOverDefinition(reading: Reading): void {
-  const { lexer } = reading;
-  if (lexer.accept('REFERENCES')) reading.table();
+function stepOverDefinition(state: ParseState): void {
+  const { lexer } = state;
+  if (lexer.accept('REFERENCES')) state.table();
   else if (lexer.accept('UNION')) {
     // The tables under a MERGE table.
     lexer.accept('=');
     if (lexer.accept('(')) {
-      do reading.table();
+      do state.table();
       while (lexer.accept(','));
     }
   } else lexer.next();
 }
 
-function readAlterations(reading: Reading, from: TableName | undefined): void {
-  const { lexer } = reading;
+function readAlterations(state: ParseState, from: TableName | undefined): void {
+  const { lexer } = state;
   while (!lexer.atStatementEnd()) {
-    if (lexer.accept('TABLE')) reading.table();
-    else if (!lexer.accept('RENAME')) stepOverDefinition(reading);
+    if (lexer.accept('TABLE')) state.table();
+    else if (!lexer.accept('RENAME')) stepOverDefinition(state);
     else if (!RENAMED_PARTS.has(lexer.token)) {
       if (!lexer.accept('TO') && !lexer.accept('AS')) lexer.accept('=');
-      const to = reading.namedTable();
-      if (from && to) reading.add({ type: 'rename_table', from, to });
+      const to = state.namedTable();
+      if (from && to) state.add({ type: 'rename_table', from, to });
     }
   }
 }
 
-export function readRename(reading: Reading): StatementKind {
-  const { lexer } = reading;
-  const { object } = readObjectType(reading);
-  if (ACCOUNTS.has(object)) reading.traits |= Trait.CHANGES_LOGINS;
+export function readRename(state: ParseState): StatementKind {
+  const { lexer } = state;
+  const { object } = readObjectType(state);
+  if (ACCOUNTS.has(object)) state.traits |= Trait.CHANGES_LOGINS;
   if (!TABLES.has(object)) return 'rename';
   do {
-    const from = reading.namedTable();
-    const to = reading.skipTo('TO') && lexer.accept('TO') ? reading.namedTable() : undefined;
-    if (from && to) reading.add({ type: 'rename_table', from, to });
+    const from = state.namedTable();
+    const to = state.skipTo('TO') && lexer.accept('TO') ? state.namedTable() : undefined;
+    if (from && to) state.add({ type: 'rename_table', from, to });
   } while (lexer.accept(','));
   return 'rename';
 }
 
-export function readTruncate(reading: Reading): StatementKind {
-  reading.lexer.accept('TABLE');
-  reading.table();
+export function readTruncate(state: ParseState): StatementKind {
+  state.lexer.accept('TABLE');
+  state.table();
   return 'truncate';
 }

@@ -112,6 +112,7 @@ export type Effect =
   | { readonly type: 'set_global' }
   /** SET TRANSACTION, for the next transaction alone. */
   | { readonly type: 'set_transaction' }
+  | { readonly type: 'savepoint'; readonly action: 'set' | 'rollback' | 'release'; readonly name: string }
   | { readonly type: 'set_role' }
   /** SET PASSWORD or ALTER USER. The user is undefined if it is the session's own. */
   | { readonly type: 'alter_account'; readonly user: string | undefined }

@@ -5,7 +5,7 @@ import { readFacts } from './analyze.js';
 import type { Syntax } from './facts.js';
 import { Lexer } from './lexer.js';
 import { otherServers } from './other-servers.js';
-import { type Outline, Reading } from './reading.js';
+import { type Outline, ParseState } from './parse-state.js';
 
 export interface Outlines {
   /** In the order of the text; those inside a compound statement follow it. */
@@ -22,8 +22,8 @@ const NO_SERVERS: readonly ServerVersion[] = [];
 export function outline(sql: Buffer, start: number, syntax: Syntax): Outlines {
   const statements: Outline[] = [];
   const lexer = new Lexer(sql, start, syntax);
-  const reading = new Reading(lexer, statements);
-  const stacked = readFacts(reading).statements.length > 1;
+  const state = new ParseState(lexer, statements);
+  const stacked = readFacts(state).statements.length > 1;
   const others = lexer.gates ? otherServers(syntax.server, lexer.gates) : NO_SERVERS;
-  return { statements, stacked, opaque: reading.opaque, otherServers: others };
+  return { statements, stacked, opaque: state.opaque, otherServers: others };
 }

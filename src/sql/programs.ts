@@ -4,10 +4,10 @@ import type { StatementKind } from '../config/statement-kinds.js';
 import { readExpression } from './expression.js';
 import { type Effect, Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 import { OPERAND_ENDS, type Token, tokens } from './tokens.js';
 
-export type StatementReader = (reading: Reading) => StatementKind;
+export type StatementReader = (state: ParseState) => StatementKind;
 
 const BLOCK_STARTS = tokens('BEGIN', 'IF', 'CASE', 'LOOP', 'REPEAT', 'WHILE', 'FOR');
 const CHARACTERISTICS = tokens(
@@ -41,35 +41,35 @@ export function startsCompound(lexer: Lexer): boolean {
   return BLOCK_STARTS.has(lexer.token) || lexer.is('DECLARE') || lexer.is('operator') || atLabel(lexer);
 }
 
-export function readCompound(reading: Reading, readStatement: StatementReader): StatementKind {
-  readBody(reading, readStatement);
-  reading.effects = reading.effects?.filter(({ type }) => ASSUMED_EFFECTS.has(type));
-  reading.traits = (reading.traits | Trait.ROUTINE) & ~(Trait.READ_ONLY | Trait.READ_WRITE | Trait.CONSISTENT_SNAPSHOT);
-  if (reading.sqlMode !== undefined) reading.sqlMode = null;
-  if (reading.charset !== undefined) reading.charset = null;
+export function readCompound(state: ParseState, readStatement: StatementReader): StatementKind {
+  readBody(state, readStatement);
+  state.effects = state.effects?.filter(({ type }) => ASSUMED_EFFECTS.has(type));
+  state.traits = (state.traits | Trait.ROUTINE) & ~(Trait.READ_ONLY | Trait.READ_WRITE | Trait.CONSISTENT_SNAPSHOT);
+  if (state.sqlMode !== undefined) state.sqlMode = null;
+  if (state.charset !== undefined) state.charset = null;
   return 'compound';
 }
 
 /** Reads a stored program from its name on. Its body is read only to find the end. */
-export function readDefinition(reading: Reading, object: Token, readStatement: StatementReader): void {
-  reading.objectName();
-  if (!skipToBody(reading, object)) return;
-  const { traits, effects, outline, outlines, sqlMode, charset } = reading;
-  Object.assign(reading, { effects: undefined, outline: undefined, outlines: undefined });
-  const ended = readBody(reading, readStatement);
-  Object.assign(reading, { traits, effects, outline, outlines, sqlMode, charset });
-  if (!ended) reading.traits |= Trait.UNPARSED | Trait.ROUTINE;
+export function readDefinition(state: ParseState, object: Token, readStatement: StatementReader): void {
+  state.objectName();
+  if (!skipToBody(state, object)) return;
+  const { traits, effects, outline, outlines, sqlMode, charset } = state;
+  Object.assign(state, { effects: undefined, outline: undefined, outlines: undefined });
+  const ended = readBody(state, readStatement);
+  Object.assign(state, { traits, effects, outline, outlines, sqlMode, charset });
+  if (!ended) state.traits |= Trait.UNPARSED | Trait.ROUTINE;
 }
 
 /** Says whether a body in SQL follows. */
-function skipToBody(reading: Reading, object: Token): boolean {
-  const { lexer } = reading;
-  if (object === 'EVENT') return reading.skipTo('DO') && lexer.accept('DO');
+function skipToBody(state: ParseState, object: Token): boolean {
+  const { lexer } = state;
+  if (object === 'EVENT') return state.skipTo('DO') && lexer.accept('DO');
   if (object === 'TRIGGER') {
-    if (reading.skipTo('ON') && lexer.accept('ON')) reading.table();
-    if (!reading.skipTo('EACH') || lexer.next() !== 'ROW') return false;
+    if (state.skipTo('ON') && lexer.accept('ON')) state.table();
+    if (!state.skipTo('EACH') || lexer.next() !== 'ROW') return false;
     lexer.next();
-    if (lexer.accept('FOLLOWS') || lexer.accept('PRECEDES')) reading.lowerName();
+    if (lexer.accept('FOLLOWS') || lexer.accept('PRECEDES')) state.lowerName();
     return true;
   }
   skipParameters(lexer);
@@ -82,7 +82,7 @@ function skipToBody(reading: Reading, object: Token): boolean {
   // MySQL takes a body in another language as a string.
   if (lexer.is('AS') && ['string', 'coded_string'].includes(lexer.peek())) return false;
   if (object !== 'PACKAGE' && !lexer.is('AS') && !lexer.is('IS')) return !lexer.atStatementEnd();
-  reading.giveUp();
+  state.giveUp();
   return false;
 }
 
@@ -95,34 +95,34 @@ function skipParameters(lexer: Lexer): void {
 }
 
 /** Reads one statement, which may be a block of others. Says whether its end was found. */
-function readBody(reading: Reading, readStatement: StatementReader): boolean {
-  const { lexer, outline } = reading;
+function readBody(state: ParseState, readStatement: StatementReader): boolean {
+  const { lexer, outline } = state;
   let depth = 0;
   let ended = false;
-  reading.nesting++;
-  while (!ended && !lexer.is('end') && reading.nesting <= MAX_NESTING) {
-    reading.outline = outline;
+  state.nesting++;
+  while (!ended && !lexer.is('end') && state.nesting <= MAX_NESTING) {
+    state.outline = outline;
     if (atLabel(lexer)) {
       lexer.next();
       lexer.next();
     }
     if (BLOCK_STARTS.has(lexer.token)) depth++;
-    if (readControl(reading)) continue;
+    if (readControl(state)) continue;
 
     if (lexer.accept('END')) {
       depth--;
-      reading.skipTo(';');
+      state.skipTo(';');
     } else if (PROGRAM_STATEMENTS.has(lexer.token)) {
       if (depth === 0 && lexer.is('DECLARE')) break;
-      readExpression(reading);
+      readExpression(state);
     } else if (startsUnknown(lexer)) break;
-    else readStatement(reading);
+    else readStatement(state);
     ended = depth <= 0;
     if (!ended) lexer.accept(';');
   }
-  reading.nesting--;
-  reading.outline = outline;
-  if (!ended) reading.giveUp();
+  state.nesting--;
+  state.outline = outline;
+  if (!ended) state.giveUp();
   return ended;
 }
 
@@ -132,8 +132,8 @@ function startsUnknown(lexer: Lexer): boolean {
 }
 
 /** Steps over words that lead up to a statement, and says whether there were any. */
-function readControl(reading: Reading): boolean {
-  const { lexer } = reading;
+function readControl(state: ParseState): boolean {
+  const { lexer } = state;
   switch (lexer.token) {
     case 'BEGIN':
     case 'LOOP':
@@ -146,30 +146,30 @@ function readControl(reading: Reading): boolean {
     case 'ELSEIF':
     case 'CASE':
     case 'WHEN':
-      readCondition(reading, 'THEN');
+      readCondition(state, 'THEN');
       lexer.accept('THEN');
       return true;
     case 'WHILE':
     case 'FOR':
-      readCondition(reading, 'DO');
-      if (!lexer.accept('DO')) reading.giveUp();
+      readCondition(state, 'DO');
+      if (!lexer.accept('DO')) state.giveUp();
       return true;
     case 'UNTIL':
-      readCondition(reading, 'END');
+      readCondition(state, 'END');
       return true;
     case 'DECLARE':
       if (lexer.peek(2) !== 'HANDLER' || lexer.peek(3) !== 'FOR') return false;
-      skipHandlerConditions(reading);
+      skipHandlerConditions(state);
       return true;
     default:
       return false;
   }
 }
 
-function readCondition(reading: Reading, closer: 'THEN' | 'DO' | 'END'): void {
+function readCondition(state: ParseState, closer: 'THEN' | 'DO' | 'END'): void {
   let cases = 0;
-  reading.lexer.next();
-  readExpression(reading, ({ token, previous }) => {
+  state.lexer.next();
+  readExpression(state, ({ token, previous }) => {
     if (token === 'CASE') cases++;
     // END and DO are not reserved: where an operand is due, they name a variable.
     if (token !== 'THEN' && !OPERAND_ENDS.has(previous)) return false;
@@ -179,13 +179,13 @@ function readCondition(reading: Reading, closer: 'THEN' | 'DO' | 'END'): void {
   });
 }
 
-function skipHandlerConditions(reading: Reading): void {
-  const { lexer } = reading;
-  reading.skipTo('FOR');
+function skipHandlerConditions(state: ParseState): void {
+  const { lexer } = state;
+  state.skipTo('FOR');
   do {
     lexer.next();
     if (lexer.accept('SQLSTATE')) lexer.accept('VALUE');
     else lexer.accept('NOT');
-    reading.lowerName();
+    state.lowerName();
   } while (lexer.is(','));
 }

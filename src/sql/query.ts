@@ -4,7 +4,7 @@ import { type OpenArgument, readName, useSequence } from './calls.js';
 import { CteScopes } from './cte-scopes.js';
 import { Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 import { tokens } from './tokens.js';
 import { nameOf, wordOf } from './values.js';
 import { readSystemVariable, readUserVariable } from './variables.js';
@@ -40,10 +40,10 @@ export class Walk {
   private ctes: CteScopes | undefined = undefined;
 
   constructor(
-    private readonly reading: Reading,
+    private readonly state: ParseState,
     clause: Clause,
   ) {
-    this.lexer = reading.lexer;
+    this.lexer = state.lexer;
     this.frame = { parent: undefined, depth: 0, clause, argument: undefined };
   }
 
@@ -60,45 +60,45 @@ export class Walk {
 
   /** Reads the start of a table reference; aliases, index hints and join conditions are left to the walk. */
   tableReference(): void {
-    const { lexer, reading } = this;
+    const { lexer, state } = this;
     this.frame.clause = 'from';
     while (lexer.is('(') || lexer.is('{') || (lexer.is('LATERAL') && lexer.peek() === '(')) {
       if (lexer.accept('(')) {
         this.open('from', undefined);
-        if (QUERY_STARTS.has(lexer.token)) reading.traits |= Trait.USES_TABLES;
-      } else if (lexer.accept('{')) reading.lowerName();
+        if (QUERY_STARTS.has(lexer.token)) state.traits |= Trait.USES_TABLES;
+      } else if (lexer.accept('{')) state.lowerName();
       else lexer.next();
     }
     if (lexer.is('JSON_TABLE') && lexer.peek() === '(') {
-      reading.traits |= Trait.USES_TABLES;
+      state.traits |= Trait.USES_TABLES;
       lexer.next();
     } else this.tableName();
   }
 
   private tableName(): void {
-    const { lexer, reading } = this;
+    const { lexer, state } = this;
     if (this.ctes && lexer.atName() && this.ctes.has(nameOf(lexer)) && lexer.peek() !== '.') {
-      reading.traits |= Trait.USES_TABLES;
+      state.traits |= Trait.USES_TABLES;
       lexer.next();
     } else if (lexer.atName() || lexer.is('.')) {
       if (wordOf(lexer).system) this.systemTable();
-      else reading.table();
-      if (lexer.is('(')) reading.traits |= Trait.ROUTINE;
+      else state.table();
+      if (lexer.is('(')) state.traits |= Trait.ROUTINE;
     }
   }
 
   private systemTable(): void {
-    const { lexer, reading } = this;
+    const { lexer, state } = this;
     const { start } = lexer;
-    const table = reading.namedTable();
+    const table = state.namedTable();
     if (!table || !isAboutConnections(table)) return;
     const hasAlias =
       lexer.is('AS') || (lexer.atName() && !NO_ALIAS.test(lexer.sql.toString('latin1', lexer.start, lexer.end)));
-    reading.add({ type: 'connection_table', table, hasAlias, start, end: lexer.previousEnd });
+    state.add({ type: 'connection_table', table, hasAlias, start, end: lexer.previousEnd });
   }
 
   private step(): void {
-    const { lexer, reading, frame } = this;
+    const { lexer, state, frame } = this;
     switch (lexer.token) {
       case 'name':
       case 'quoted_name':
@@ -123,10 +123,10 @@ export class Walk {
         this.close();
         return;
       case 'user_variable':
-        readUserVariable(reading);
+        readUserVariable(state);
         return;
       case '@@':
-        readSystemVariable(reading);
+        readSystemVariable(state);
         return;
       default:
         if (lexer.atName()) this.unreservedWord();
@@ -135,17 +135,17 @@ export class Walk {
   }
 
   private name(): void {
-    const called = readName(this.reading);
+    const called = readName(this.state);
     if (called) this.open('expression', called === true ? undefined : called);
   }
 
   private reservedWord(): void {
-    const { lexer, reading, frame } = this;
+    const { lexer, state, frame } = this;
     const { token, previous } = lexer;
     lexer.next();
     switch (token) {
       case 'SELECT':
-        reading.traits |= Trait.HAS_SELECT;
+        state.traits |= Trait.HAS_SELECT;
         frame.clause = 'query';
         break;
       case 'FROM':
@@ -153,7 +153,7 @@ export class Walk {
         break;
       case 'WHERE':
         this.filtered ||= frame.depth === 0;
-        reading.note('hasWhere');
+        state.note('hasWhere');
         this.endTables();
         break;
       case 'JOIN':
@@ -163,7 +163,7 @@ export class Walk {
         if (frame.clause === 'from') this.tableReference();
         break;
       case 'TABLE':
-        reading.traits |= Trait.HAS_SELECT;
+        state.traits |= Trait.HAS_SELECT;
         frame.clause = 'query';
         this.tableName();
         break;
@@ -172,12 +172,12 @@ export class Walk {
         if (previous === '(' || frame.clause === 'with') this.endTables();
         break;
       case 'LIMIT':
-        if (lexer.peek() === ',') reading.traits |= Trait.HIDDEN_ROWS;
+        if (lexer.peek() === ',') state.traits |= Trait.HIDDEN_ROWS;
         this.endTables();
         break;
       case 'UNION':
       case 'SQL_CALC_FOUND_ROWS':
-        reading.traits |= Trait.HIDDEN_ROWS;
+        state.traits |= Trait.HIDDEN_ROWS;
         this.endTables();
         break;
       case 'GROUP':
@@ -190,21 +190,21 @@ export class Walk {
         this.endQuery();
         break;
       case 'INTO':
-        reading.traits |= Trait.INTO;
-        if (lexer.is('OUTFILE') || lexer.is('DUMPFILE')) reading.note('accessesFiles');
+        state.traits |= Trait.INTO;
+        if (lexer.is('OUTFILE') || lexer.is('DUMPFILE')) state.note('accessesFiles');
         this.endTables();
         break;
       case 'FOR':
         this.afterFor();
         break;
       case 'LOCK':
-        reading.traits |= Trait.LOCKING_READ;
+        state.traits |= Trait.LOCKING_READ;
         break;
       case 'MATCH': // its columns need no parentheses
         if (!lexer.is('(')) skipMatchColumns(lexer);
         break;
       case 'PROCEDURE':
-        reading.traits |= Trait.ROUTINE;
+        state.traits |= Trait.ROUTINE;
         break;
       case 'WITH':
         if (this.startsCtes()) this.beginCtes();
@@ -213,21 +213,21 @@ export class Walk {
   }
 
   private unreservedWord(): void {
-    const { lexer, reading } = this;
+    const { lexer, state } = this;
     switch (lexer.token) {
       case 'NEXT':
       case 'PREVIOUS':
         if (lexer.peek() !== 'VALUE' || lexer.peek(2) !== 'FOR') break;
-        useSequence(reading, lexer.is('NEXT') ? 'next_value' : 'last_value');
-        reading.skipTo('FOR');
+        useSequence(state, lexer.is('NEXT') ? 'next_value' : 'last_value');
+        state.skipTo('FOR');
         lexer.next();
-        reading.table();
+        state.table();
         return;
       case 'OFFSET':
       case 'EXCEPT':
       case 'INTERSECT':
       case 'MINUS':
-        reading.traits |= Trait.HIDDEN_ROWS;
+        state.traits |= Trait.HIDDEN_ROWS;
         break;
       case 'WINDOW':
         if (lexer.peek(2) === 'AS' && lexer.peek(3) === '(') this.endTables();
@@ -244,13 +244,13 @@ export class Walk {
   }
 
   private afterFor(): void {
-    const { lexer, reading } = this;
+    const { lexer, state } = this;
     if (lexer.accept('UPDATE') || lexer.accept('SHARE')) {
-      reading.traits |= Trait.LOCKING_READ;
+      state.traits |= Trait.LOCKING_READ;
       this.endTables();
     } else if (lexer.accept('SYSTEM_TIME')) lexer.accept('FROM');
     else if (lexer.is('PORTION') && lexer.peek(3) === 'FROM') {
-      reading.skipTo('FROM');
+      state.skipTo('FROM');
       lexer.next();
     }
     // In an index hint these words start no clause.
@@ -275,7 +275,7 @@ export class Walk {
     const { lexer } = this;
     if (!lexer.atName()) return;
     const name = nameOf(lexer);
-    if (lexer.next() === '(' && this.reading.skipTo(')')) lexer.next();
+    if (lexer.next() === '(' && this.state.skipTo(')')) lexer.next();
     if (!lexer.accept('AS') || !lexer.accept('(')) return;
     this.ctes?.define(name);
     this.open('expression', undefined);
@@ -293,7 +293,7 @@ export class Walk {
 
   private open(clause: Clause, argument: OpenArgument | undefined): void {
     const parent = this.frame;
-    if (parent.depth === MAX_DEPTH) this.reading.giveUp();
+    if (parent.depth === MAX_DEPTH) this.state.giveUp();
     else this.frame = { parent, depth: parent.depth + 1, clause, argument };
   }
 

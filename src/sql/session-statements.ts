@@ -3,73 +3,73 @@
 import type { StatementKind } from '../config/statement-kinds.js';
 import { readExpression, readOperand } from './expression.js';
 import { type Operand, Trait } from './facts.js';
+import type { ParseState } from './parse-state.js';
 import type { Stop } from './query.js';
-import type { Reading } from './reading.js';
 import { nameOf } from './values.js';
 
-export function readUse(reading: Reading): StatementKind {
-  const schema = reading.schemaName();
-  if (schema !== undefined && reading.lexer.atStatementEnd()) reading.add({ type: 'use', schema });
-  else reading.traits |= Trait.UNPARSED;
+export function readUse(state: ParseState): StatementKind {
+  const schema = state.schemaName();
+  if (schema !== undefined && state.lexer.atStatementEnd()) state.add({ type: 'use', schema });
+  else state.traits |= Trait.UNPARSED;
   return 'use';
 }
 
-export function readKill(reading: Reading): StatementKind {
-  const { lexer } = reading;
+export function readKill(state: ParseState): StatementKind {
+  const { lexer } = state;
   if (!lexer.accept('HARD')) lexer.accept('SOFT');
   const scope = lexer.accept('QUERY') ? 'query' : 'connection';
   lexer.accept('CONNECTION');
-  if (lexer.accept('ID')) readExpression(reading);
-  else if (!lexer.is('USER') && !lexer.atStatementEnd()) reading.add({ type: 'kill', scope, id: readOperand(reading) });
+  if (lexer.accept('ID')) readExpression(state);
+  else if (!lexer.is('USER') && !lexer.atStatementEnd()) state.add({ type: 'kill', scope, id: readOperand(state) });
   return 'kill';
 }
 
-export function readHandler(reading: Reading): StatementKind {
-  const { lexer } = reading;
-  const table = reading.namedTable();
+export function readHandler(state: ParseState): StatementKind {
+  const { lexer } = state;
+  const table = state.namedTable();
   if (!table) return 'handler';
   if (lexer.accept('OPEN')) {
     lexer.accept('AS');
-    reading.add({ type: 'open_handler', name: lexer.atName() ? nameOf(lexer) : table.name });
-  } else if (lexer.accept('CLOSE')) reading.add({ type: 'close_handler', name: table.name });
-  else readExpression(reading);
+    state.add({ type: 'open_handler', name: lexer.atName() ? nameOf(lexer) : table.name });
+  } else if (lexer.accept('CLOSE')) state.add({ type: 'close_handler', name: table.name });
+  else readExpression(state);
   return 'handler';
 }
 
-function readDynamicText(reading: Reading, stop?: Stop): Operand {
-  const text = readOperand(reading, stop);
-  if (reading.outline) reading.outline.dynamic = text;
+function readDynamicText(state: ParseState, stop?: Stop): Operand {
+  const text = readOperand(state, stop);
+  if (state.outline) state.outline.dynamic = text;
   return text;
 }
 
-export function readPrepare(reading: Reading): StatementKind {
-  const name = reading.lowerName();
-  if (reading.lexer.accept('FROM')) reading.add({ type: 'prepare', name, text: readDynamicText(reading) });
+export function readPrepare(state: ParseState): StatementKind {
+  const name = state.lowerName();
+  if (state.lexer.accept('FROM')) state.add({ type: 'prepare', name, text: readDynamicText(state) });
   return 'prepare';
 }
 
-export function readExecute(reading: Reading): StatementKind {
-  const { lexer } = reading;
+export function readExecute(state: ParseState): StatementKind {
+  const { lexer } = state;
   const immediate = lexer.is('IMMEDIATE');
-  const name = reading.lowerName();
+  const name = state.lowerName();
   if (immediate && !lexer.atStatementEnd() && !lexer.is('USING')) {
-    reading.add({ type: 'execute_immediate', text: readDynamicText(reading, ({ token }) => token === 'USING') });
-  } else reading.add({ type: 'execute', name });
-  readExpression(reading);
-  reading.traits |= Trait.ROUTINE;
+    state.add({ type: 'execute_immediate', text: readDynamicText(state, ({ token }) => token === 'USING') });
+  } else state.add({ type: 'execute', name });
+  readExpression(state);
+  state.traits |= Trait.ROUTINE;
   // Unlike a routine, dynamic SQL can change the syntax for good.
-  reading.sqlMode = reading.charset = null;
+  state.sqlMode = state.charset = null;
   return 'execute';
 }
 
-export function readDeallocate(reading: Reading): StatementKind {
-  if (reading.lexer.accept('PREPARE')) reading.add({ type: 'deallocate', name: reading.lowerName() });
+export function readDeallocate(state: ParseState): StatementKind {
+  if (state.lexer.accept('PREPARE')) state.add({ type: 'deallocate', name: state.lowerName() });
   return 'deallocate';
 }
 
-export function readCall(reading: Reading): StatementKind {
-  reading.objectName();
-  readExpression(reading);
-  reading.traits |= Trait.ROUTINE;
+export function readCall(state: ParseState): StatementKind {
+  state.objectName();
+  readExpression(state);
+  state.traits |= Trait.ROUTINE;
   return 'call';
 }

@@ -3,7 +3,7 @@
 import { readExpression, readOperand } from './expression.js';
 import { type Operand, Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 import { tokens } from './tokens.js';
 import { accountName, lowerNameOf, nameOf } from './values.js';
 import { readUserVariable, readVariableName, SCOPES, type Scope, SESSION_VALUES } from './variables.js';
@@ -24,107 +24,107 @@ const atComma = (lexer: Lexer): boolean => lexer.is(',');
 const assigns = (lexer: Lexer): boolean => ['=', ':=', '.'].includes(lexer.peek());
 
 /** The lexer is past SET. */
-export function readSet(reading: Reading): void {
-  const { lexer } = reading;
+export function readSet(state: ParseState): void {
+  const { lexer } = state;
   // A scope that is given as a word lasts until the next such word.
   let scope: Scope | undefined;
   do {
-    if (SCOPE_WORDS.has(lexer.token)) scope = SCOPES.get(reading.lowerName());
-    readItem(reading, scope);
-    readExpression(reading, atComma);
+    if (SCOPE_WORDS.has(lexer.token)) scope = SCOPES.get(state.lowerName());
+    readItem(state, scope);
+    readExpression(state, atComma);
   } while (lexer.accept(','));
 }
 
-function readItem(reading: Reading, scope: Scope | undefined): void {
-  const { lexer } = reading;
-  if (lexer.is('user_variable')) readUserVariable(reading);
+function readItem(state: ParseState, scope: Scope | undefined): void {
+  const { lexer } = state;
+  if (lexer.is('user_variable')) readUserVariable(state);
   else if (lexer.accept('@@')) {
-    const variable = readVariableName(reading);
-    if (!variable.scope && CHARACTERISTICS.has(variable.name)) reading.add({ type: 'set_transaction' });
-    else readAssignment(reading, variable.scope, variable.name);
+    const variable = readVariableName(state);
+    if (!variable.scope && CHARACTERISTICS.has(variable.name)) state.add({ type: 'set_transaction' });
+    else readAssignment(state, variable.scope, variable.name);
   } else if (lexer.accept('PASSWORD')) {
-    reading.add({ type: 'alter_account', user: lexer.accept('FOR') ? accountName(lexer) : undefined });
-    changeAccount(reading);
-  } else if (assigns(lexer)) readAssignment(reading, scope, readVariableName(reading).name);
-  else if (lexer.accept('TRANSACTION')) readTransaction(reading, scope);
-  else if (lexer.accept('NAMES') || lexer.accept('CHARSET')) readCharset(reading);
+    state.add({ type: 'alter_account', user: lexer.accept('FOR') ? accountName(lexer) : undefined });
+    changeAccount(state);
+  } else if (assigns(lexer)) readAssignment(state, scope, readVariableName(state).name);
+  else if (lexer.accept('TRANSACTION')) readTransaction(state, scope);
+  else if (lexer.accept('NAMES') || lexer.accept('CHARSET')) readCharset(state);
   else if (lexer.accept('CHARACTER') || lexer.accept('CHAR')) {
     lexer.accept('SET');
-    readCharset(reading);
-  } else if (lexer.accept('DEFAULT')) changeAccount(reading);
+    readCharset(state);
+  } else if (lexer.accept('DEFAULT')) changeAccount(state);
   else if (lexer.is('ROLE') || lexer.is('AUTHORIZATION')) {
-    reading.add({ type: 'set_role' });
-    skipAccounts(reading);
+    state.add({ type: 'set_role' });
+    skipAccounts(state);
   } else if (lexer.is('RESOURCE')) {
     // Like a role, a resource group stays with the server's thread. FOR gives it to other threads.
-    if (!reading.skipTo('FOR')) reading.add({ type: 'set_role' });
-    reading.skipTo(';');
-  } else reading.traits |= Trait.UNPARSED;
+    if (!state.skipTo('FOR')) state.add({ type: 'set_role' });
+    state.skipTo(';');
+  } else state.traits |= Trait.UNPARSED;
 }
 
-function changeAccount(reading: Reading): void {
-  reading.traits |= Trait.CHANGES_LOGINS;
-  skipAccounts(reading);
+function changeAccount(state: ParseState): void {
+  state.traits |= Trait.CHANGES_LOGINS;
+  skipAccounts(state);
 }
 
 /** On MySQL a comma leads to the next account; on MariaDB, to the next assignment. */
-function skipAccounts(reading: Reading): void {
-  reading.skipTo(reading.lexer.syntax.server.flavor === 'mysql' ? ';' : ',');
+function skipAccounts(state: ParseState): void {
+  state.skipTo(state.lexer.syntax.server.flavor === 'mysql' ? ';' : ',');
 }
 
-function readAssignment(reading: Reading, scope: Scope | undefined, name: string): void {
-  const { lexer } = reading;
+function readAssignment(state: ParseState, scope: Scope | undefined, name: string): void {
+  const { lexer } = state;
   if (!lexer.accept('=')) lexer.accept(':=');
   if (scope === 'global') {
-    reading.add({ type: 'set_global' }, Trait.CHANGES_LOGINS);
+    state.add({ type: 'set_global' }, Trait.CHANGES_LOGINS);
     return;
   }
   const alone = [',', ';', 'end'].includes(lexer.peek());
   const toDefault = alone && lexer.is('DEFAULT');
   if (name.startsWith('sluice_')) {
-    reading.add({ type: 'set_sluice', name, value: toDefault ? undefined : readSetting(reading, alone) });
+    state.add({ type: 'set_sluice', name, value: toDefault ? undefined : readSetting(state, alone) });
     return;
   }
-  reading.add({ type: 'set_variable', name, toDefault });
-  if (SESSION_VALUES.get(name) === 'insert_id') reading.traits |= Trait.SETS_INSERT_ID;
-  if (name === 'sql_mode') reading.sqlMode = alone ? spelledValue(lexer) : null;
-  if (name === 'character_set_client') reading.charset = alone ? spelledValue(lexer) : null;
+  state.add({ type: 'set_variable', name, toDefault });
+  if (SESSION_VALUES.get(name) === 'insert_id') state.traits |= Trait.SETS_INSERT_ID;
+  if (name === 'sql_mode') state.sqlMode = alone ? spelledValue(lexer) : null;
+  if (name === 'character_set_client') state.charset = alone ? spelledValue(lexer) : null;
 }
 
-function readSetting(reading: Reading, alone: boolean): Operand {
-  const { lexer } = reading;
+function readSetting(state: ParseState, alone: boolean): Operand {
+  const { lexer } = state;
   if (alone && lexer.atName()) return { type: 'literal', value: Buffer.from(nameOf(lexer), 'latin1') };
-  return readOperand(reading, atComma);
+  return readOperand(state, atComma);
 }
 
 function spelledValue(lexer: Lexer): string | null {
   return lexer.is('string') || lexer.atName() ? lowerNameOf(lexer) : null;
 }
 
-function readCharset(reading: Reading): void {
-  reading.charset = spelledValue(reading.lexer);
-  for (const name of CHARSET_VARIABLES) reading.add({ type: 'set_variable', name, toDefault: false });
+function readCharset(state: ParseState): void {
+  state.charset = spelledValue(state.lexer);
+  for (const name of CHARSET_VARIABLES) state.add({ type: 'set_variable', name, toDefault: false });
 }
 
-function readTransaction(reading: Reading, scope: Scope | undefined): void {
-  const { lexer } = reading;
+function readTransaction(state: ParseState, scope: Scope | undefined): void {
+  const { lexer } = state;
   const { flavor, number } = lexer.syntax.server;
   const prefix = number >= LONG_NAMES_SINCE[flavor] ? 'transaction' : 'tx';
-  if (scope === 'global') reading.add({ type: 'set_global' }, Trait.CHANGES_LOGINS);
-  if (scope === undefined) reading.add({ type: 'set_transaction' });
+  if (scope === 'global') state.add({ type: 'set_global' }, Trait.CHANGES_LOGINS);
+  if (scope === undefined) state.add({ type: 'set_transaction' });
   for (; !lexer.atStatementEnd(); lexer.next()) {
     const what = lexer.is('ISOLATION') ? 'isolation' : (lexer.is('ONLY') || lexer.is('WRITE')) && 'read_only';
-    if (what && scope === 'session') reading.add({ type: 'set_variable', name: `${prefix}_${what}`, toDefault: false });
+    if (what && scope === 'session') state.add({ type: 'set_variable', name: `${prefix}_${what}`, toDefault: false });
   }
 }
 
 /** Steps over MariaDB's `SET STATEMENT … FOR`, if the statement starts so. */
-export function skipSetStatement(reading: Reading): boolean {
-  const { lexer } = reading;
+export function skipSetStatement(state: ParseState): boolean {
+  const { lexer } = state;
   if (!lexer.is('SET') || lexer.peek() !== 'STATEMENT' || lexer.peek(2) === '=') return false;
   lexer.next();
-  readExpression(reading, ({ token }) => token === 'FOR');
+  readExpression(state, ({ token }) => token === 'FOR');
   lexer.accept('FOR');
-  reading.traits |= Trait.SET_STATEMENT;
+  state.traits |= Trait.SET_STATEMENT;
   return true;
 }

@@ -3,7 +3,7 @@
 import type { StatementKind } from '../config/statement-kinds.js';
 import { readExpression } from './expression.js';
 import { type Operand, type Span, Trait } from './facts.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 import { tokens } from './tokens.js';
 import { nameOf, operandOf } from './values.js';
 import { readUserVariable } from './variables.js';
@@ -19,53 +19,53 @@ const OF_THE_SERVER = tokens(
 const STORED_OBJECTS = tokens('PROCEDURE', 'FUNCTION', 'TRIGGER', 'EVENT');
 
 /** The lexer is past SHOW. */
-export function readShow(reading: Reading): StatementKind {
-  const { lexer } = reading;
-  const count = lexer.is('COUNT') && reading.skipTo(')') && lexer.accept(')');
-  if (lexer.is('WARNINGS') || lexer.is('ERRORS')) return readShowDiagnostics(reading, count);
+export function readShow(state: ParseState): StatementKind {
+  const { lexer } = state;
+  const count = lexer.is('COUNT') && state.skipTo(')') && lexer.accept(')');
+  if (lexer.is('WARNINGS') || lexer.is('ERRORS')) return readShowDiagnostics(state, count);
 
   lexer.skipAny(MODIFIERS);
-  if (lexer.is('VARIABLES') && lexer.previous !== 'GLOBAL') reading.traits |= Trait.LISTS_VARIABLES;
-  if (lexer.is('STATUS')) reading.traits |= Trait.LISTS_STATUS;
-  if (OF_THE_SERVER.has(lexer.token)) reading.traits |= Trait.USES_TABLES;
-  else if (OF_A_TABLE.has(lexer.token)) readShowOfTable(reading);
+  if (lexer.is('VARIABLES') && lexer.previous !== 'GLOBAL') state.traits |= Trait.LISTS_VARIABLES;
+  if (lexer.is('STATUS')) state.traits |= Trait.LISTS_STATUS;
+  if (OF_THE_SERVER.has(lexer.token)) state.traits |= Trait.USES_TABLES;
+  else if (OF_A_TABLE.has(lexer.token)) readShowOfTable(state);
   else if (OF_A_SCHEMA.has(lexer.token)) {
-    reading.traits |= Trait.USES_TABLES;
+    state.traits |= Trait.USES_TABLES;
     if (lexer.next() === 'STATUS' || lexer.is('TABLES')) lexer.next();
-    if (lexer.accept('FROM') || lexer.accept('IN')) reading.schemaName();
-    else reading.outline?.schemas.push(undefined);
-  } else if (lexer.accept('CREATE')) readShowCreate(reading);
+    if (lexer.accept('FROM') || lexer.accept('IN')) state.schemaName();
+    else state.outline?.schemas.push(undefined);
+  } else if (lexer.accept('CREATE')) readShowCreate(state);
 
-  if (reading.skipTo('WHERE')) readExpression(reading);
+  if (state.skipTo('WHERE')) readExpression(state);
   return 'show';
 }
 
-function readShowOfTable(reading: Reading): void {
-  const { lexer, outline } = reading;
+function readShowOfTable(state: ParseState): void {
+  const { lexer, outline } = state;
   lexer.next();
   if (!lexer.accept('FROM') && !lexer.accept('IN')) return;
-  const table = reading.namedTable();
+  const table = state.namedTable();
   if (!table || (!lexer.accept('FROM') && !lexer.accept('IN'))) return;
   outline?.tables.splice(-1, 1, { schema: nameOf(lexer), name: table.name });
 }
 
-function readShowCreate(reading: Reading): void {
-  const { lexer } = reading;
-  if (lexer.accept('TABLE') || lexer.accept('VIEW') || lexer.accept('SEQUENCE')) reading.table();
+function readShowCreate(state: ParseState): void {
+  const { lexer } = state;
+  if (lexer.accept('TABLE') || lexer.accept('VIEW') || lexer.accept('SEQUENCE')) state.table();
   else if (lexer.accept('DATABASE') || lexer.accept('SCHEMA')) {
-    reading.skipIfExists();
-    reading.schemaName();
+    state.skipIfExists();
+    state.schemaName();
   } else if (STORED_OBJECTS.has(lexer.token)) {
     lexer.next();
-    reading.objectName();
+    state.objectName();
   }
 }
 
-function readShowDiagnostics(reading: Reading, count: boolean): StatementKind {
-  const { lexer } = reading;
+function readShowDiagnostics(state: ParseState, count: boolean): StatementKind {
+  const { lexer } = state;
   const of = lexer.is('WARNINGS') ? 'warnings' : 'errors';
   const readNumber = (): number => {
-    const digits = reading.lowerName();
+    const digits = state.lowerName();
     return /^\d+$/.test(digits) ? Number(digits) : Number.NaN;
   };
   let offset = 0;
@@ -76,33 +76,32 @@ function readShowDiagnostics(reading: Reading, count: boolean): StatementKind {
     if (lexer.accept(',')) [offset, limit] = [limit, readNumber()];
     else if (lexer.accept('OFFSET')) offset = readNumber();
   }
-  if (!lexer.atStatementEnd() || Number.isNaN(offset + limit)) reading.traits |= Trait.UNPARSED;
-  else reading.add({ type: 'show_diagnostics', of, count, offset, limit });
+  if (!lexer.atStatementEnd() || Number.isNaN(offset + limit)) state.traits |= Trait.UNPARSED;
+  else state.add({ type: 'show_diagnostics', of, count, offset, limit });
   return 'diagnostics';
 }
 
 /** The lexer is past GET. */
-export function readGetDiagnostics(reading: Reading): StatementKind {
-  const { lexer } = reading;
+export function readGetDiagnostics(state: ParseState): StatementKind {
+  const { lexer } = state;
   lexer.accept('CURRENT');
   const stacked = lexer.accept('STACKED');
   if (!lexer.accept('DIAGNOSTICS')) return 'other';
   let condition: Operand | undefined;
   if (lexer.accept('CONDITION') && !lexer.atStatementEnd()) {
     condition = operandOf(lexer);
-    if (lexer.is('user_variable')) readUserVariable(reading);
+    if (lexer.is('user_variable')) readUserVariable(state);
     else lexer.next();
   }
   const items: { target: Span; item: string }[] = [];
   while (lexer.is('user_variable')) {
     const target = { start: lexer.start, end: lexer.end };
-    readUserVariable(reading);
-    if (lexer.accept('=')) items.push({ target, item: reading.lowerName() });
+    readUserVariable(state);
+    if (lexer.accept('=')) items.push({ target, item: state.lowerName() });
     if (!lexer.accept(',')) break;
   }
-  if (!stacked && items.length > 0 && lexer.atStatementEnd())
-    reading.add({ type: 'get_diagnostics', condition, items });
-  else reading.traits |= Trait.UNPARSED;
-  readExpression(reading);
+  if (!stacked && items.length > 0 && lexer.atStatementEnd()) state.add({ type: 'get_diagnostics', condition, items });
+  else state.traits |= Trait.UNPARSED;
+  readExpression(state);
   return 'diagnostics';
 }

@@ -6,8 +6,8 @@ import { DML_STARTS, readDml, readExplain, readLoad } from './dml.js';
 import { readExpression } from './expression.js';
 import { Trait } from './facts.js';
 import { readBackup, readFlush, readLock, readMaintenance, readUnlock } from './locks.js';
+import type { ParseState } from './parse-state.js';
 import { readCompound, type StatementReader, startsCompound } from './programs.js';
-import type { Reading } from './reading.js';
 import {
   readCall,
   readDeallocate,
@@ -20,31 +20,31 @@ import {
 import { readSet, skipSetStatement } from './set.js';
 import { readGetDiagnostics, readShow } from './show.js';
 import type { Token } from './tokens.js';
-import { readBegin, readCompletion, readRollback, readStart, readXa } from './transactions.js';
+import { readBegin, readCompletion, readRollback, readSavepoint, readStart, readXa } from './transactions.js';
 
 /** A reader for a statement whose first word settles its kind. */
 const always =
-  (kind: StatementKind, read?: (reading: Reading) => unknown): StatementReader =>
-  (reading) => {
-    read?.(reading);
+  (kind: StatementKind, read?: (state: ParseState) => unknown): StatementReader =>
+  (state) => {
+    read?.(state);
     return kind;
   };
 
-function changeLogins(reading: Reading): void {
-  reading.traits |= Trait.CHANGES_LOGINS;
+function changeLogins(state: ParseState): void {
+  state.traits |= Trait.CHANGES_LOGINS;
 }
 
 /** Each starts past the first word, and may stop once the rest cannot matter. */
 const READERS: ReadonlyMap<Token, StatementReader> = new Map<Token, StatementReader>([
-  ['ALTER', (reading) => readAlter(reading, readStatement)],
-  ['ANALYZE', (reading) => (readMaintenance(reading) ? 'other' : readExplain(reading))],
+  ['ALTER', (state) => readAlter(state, readStatement)],
+  ['ANALYZE', (state) => (readMaintenance(state) ? 'other' : readExplain(state))],
   ['BACKUP', readBackup],
   ['BEGIN', readBegin],
   ['CALL', readCall],
   ['CHECK', always('other', readMaintenance)],
   ['CHECKSUM', always('other', readMaintenance)],
   ['COMMIT', always('commit', readCompletion)],
-  ['CREATE', (reading) => readCreate(reading, readStatement)],
+  ['CREATE', (state) => readCreate(state, readStatement)],
   ['DEALLOCATE', readDeallocate],
   ['DESC', readExplain],
   ['DESCRIBE', readExplain],
@@ -62,13 +62,13 @@ const READERS: ReadonlyMap<Token, StatementReader> = new Map<Token, StatementRea
   ['OPTIMIZE', always('other', readMaintenance)],
   ['PREPARE', readPrepare],
   ['PURGE', always('other', readExpression)],
-  ['RELEASE', always('savepoint')],
+  ['RELEASE', (state) => readSavepoint(state, 'release')],
   ['RENAME', readRename],
   ['REPAIR', always('other', readMaintenance)],
   ['RESIGNAL', always('other', readExpression)],
   ['REVOKE', always('revoke', changeLogins)],
   ['ROLLBACK', readRollback],
-  ['SAVEPOINT', always('savepoint')],
+  ['SAVEPOINT', (state) => readSavepoint(state, 'set')],
   ['SET', always('set', readSet)],
   ['SHOW', readShow],
   ['SIGNAL', always('other', readExpression)],
@@ -80,14 +80,14 @@ const READERS: ReadonlyMap<Token, StatementReader> = new Map<Token, StatementRea
 ]);
 
 /** Leaves the lexer at the semicolon after the statement, or at the end. */
-export function readStatement(reading: Reading): StatementKind {
-  const { lexer } = reading;
-  const outline = reading.openOutline();
-  while (skipSetStatement(reading)) {
+export function readStatement(state: ParseState): StatementKind {
+  const { lexer } = state;
+  const outline = state.openOutline();
+  while (skipSetStatement(state)) {
     if (outline) Object.assign(outline, { first: lexer.fork(), syntaxUnsure: true });
   }
-  const kind = readByFirstWord(reading);
-  reading.skipTo(';');
+  const kind = readByFirstWord(state);
+  state.skipTo(';');
   if (outline) {
     outline.kind = kind;
     outline.end = lexer.previousEnd;
@@ -95,13 +95,13 @@ export function readStatement(reading: Reading): StatementKind {
   return kind;
 }
 
-function readByFirstWord(reading: Reading): StatementKind {
-  const { lexer } = reading;
-  reading.firstTokenEnd = lexer.is('SELECT') || lexer.is('DO') ? lexer.end : -1;
-  if (lexer.is('SELECT') || DML_STARTS.has(lexer.token)) return readDml(reading);
-  if (startsCompound(lexer)) return readCompound(reading, readStatement);
+function readByFirstWord(state: ParseState): StatementKind {
+  const { lexer } = state;
+  state.firstTokenEnd = lexer.is('SELECT') || lexer.is('DO') ? lexer.end : -1;
+  if (lexer.is('SELECT') || DML_STARTS.has(lexer.token)) return readDml(state);
+  if (startsCompound(lexer)) return readCompound(state, readStatement);
   const read = READERS.get(lexer.token);
   if (!read) return 'other';
   lexer.next();
-  return read(reading);
+  return read(state);
 }

@@ -2,51 +2,62 @@
 
 import type { StatementKind } from '../config/statement-kinds.js';
 import { Trait } from './facts.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 
-export function readStart(reading: Reading): StatementKind {
-  const { lexer } = reading;
+export function readStart(state: ParseState): StatementKind {
+  const { lexer } = state;
   if (!lexer.accept('TRANSACTION')) return 'other';
   if (lexer.atStatementEnd()) return 'begin';
-  do reading.traits |= readCharacteristic(reading);
+  do state.traits |= readCharacteristic(state);
   while (lexer.accept(','));
   const both = Trait.READ_ONLY | Trait.READ_WRITE;
-  if (!lexer.atStatementEnd() || (reading.traits & both) === both) reading.traits |= Trait.UNPARSED;
+  if (!lexer.atStatementEnd() || (state.traits & both) === both) state.traits |= Trait.UNPARSED;
   return 'begin';
 }
 
-function readCharacteristic(reading: Reading): number {
-  const { lexer } = reading;
+function readCharacteristic(state: ParseState): number {
+  const { lexer } = state;
   if (lexer.accept('READ')) {
     if (lexer.accept('ONLY')) return Trait.READ_ONLY;
     if (lexer.accept('WRITE')) return Trait.READ_WRITE;
-  } else if (lexer.accept('WITH') && lexer.accept('CONSISTENT') && reading.lowerName() === 'snapshot') {
+  } else if (lexer.accept('WITH') && lexer.accept('CONSISTENT') && state.lowerName() === 'snapshot') {
     return Trait.CONSISTENT_SNAPSHOT;
   }
   return Trait.UNPARSED;
 }
 
-export function readBegin(reading: Reading): StatementKind {
-  reading.lexer.accept('WORK');
-  if (!reading.lexer.atStatementEnd()) reading.traits |= Trait.UNPARSED;
+export function readBegin(state: ParseState): StatementKind {
+  state.lexer.accept('WORK');
+  if (!state.lexer.atStatementEnd()) state.traits |= Trait.UNPARSED;
   return 'begin';
 }
 
-export function readRollback(reading: Reading): StatementKind {
-  reading.lexer.accept('WORK');
-  if (reading.lexer.is('TO')) return 'savepoint';
-  readCompletion(reading);
+export function readRollback(state: ParseState): StatementKind {
+  state.lexer.accept('WORK');
+  if (state.lexer.accept('TO')) return readSavepoint(state, 'rollback');
+  readCompletion(state);
   return 'rollback';
 }
 
-/** What may follow COMMIT or ROLLBACK. */
-export function readCompletion(reading: Reading): void {
-  if (reading.skipTo('RELEASE')) reading.traits |= reading.lexer.previous === 'NO' ? Trait.NO_RELEASE : Trait.RELEASE;
+export function readSavepoint(state: ParseState, action: 'set' | 'rollback' | 'release'): StatementKind {
+  const hasKeyword = action !== 'set' && state.lexer.accept('SAVEPOINT');
+  // In `ROLLBACK TO savepoint`, the keyword is the name.
+  state.add({
+    type: 'savepoint',
+    action,
+    name: hasKeyword && state.lexer.atStatementEnd() ? 'savepoint' : state.lowerName(),
+  });
+  return 'savepoint';
 }
 
-export function readXa(reading: Reading): StatementKind {
-  const { token } = reading.lexer;
-  if (token === 'START' || token === 'BEGIN') reading.add({ type: 'xa_start' });
-  if (token === 'COMMIT' || token === 'ROLLBACK') reading.add({ type: 'xa_finish' });
+/** What may follow COMMIT or ROLLBACK. */
+export function readCompletion(state: ParseState): void {
+  if (state.skipTo('RELEASE')) state.traits |= state.lexer.previous === 'NO' ? Trait.NO_RELEASE : Trait.RELEASE;
+}
+
+export function readXa(state: ParseState): StatementKind {
+  const { token } = state.lexer;
+  if (token === 'START' || token === 'BEGIN') state.add({ type: 'xa_start' });
+  if (token === 'COMMIT' || token === 'ROLLBACK') state.add({ type: 'xa_finish' });
   return 'xa';
 }

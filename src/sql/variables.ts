@@ -1,7 +1,7 @@
 // References to `@user` and `@@system` variables.
 
 import { type SessionValue, Trait } from './facts.js';
-import type { Reading } from './reading.js';
+import type { ParseState } from './parse-state.js';
 
 export type Scope = 'session' | 'global';
 
@@ -30,25 +30,25 @@ export interface SystemVariable {
 }
 
 /** Reads `[scope.][component.]name`, after any `@@`. */
-export function readVariableName(reading: Reading): SystemVariable {
-  const parts = [reading.lowerName()];
-  while (parts.length < 3 && reading.lexer.accept('.')) parts.push(reading.lowerName());
+export function readVariableName(state: ParseState): SystemVariable {
+  const parts = [state.lowerName()];
+  while (parts.length < 3 && state.lexer.accept('.')) parts.push(state.lowerName());
   const scope = parts.length > 1 ? SCOPES.get(parts[0] as string) : undefined;
   return { scope, name: parts.slice(scope ? 1 : 0).join('.') };
 }
 
-export function readSystemVariable(reading: Reading): void {
-  const { lexer } = reading;
+export function readSystemVariable(state: ParseState): void {
+  const { lexer } = state;
   const { start } = lexer;
   lexer.next();
-  const { scope, name } = readVariableName(reading);
+  const { scope, name } = readVariableName(state);
   if (SERVER_NAMES.has(name)) return;
   const value = SESSION_VALUES.get(name);
-  if (scope === 'global') reading.traits |= Trait.SYSTEM_VARIABLE;
-  else if (value) reading.add({ type: 'session_value', value, start, end: lexer.previousEnd }, Trait.SESSION_VALUE);
-  else reading.add({ type: 'read_variable', name }, Trait.SYSTEM_VARIABLE);
+  if (scope === 'global') state.traits |= Trait.SYSTEM_VARIABLE;
+  else if (value) state.add({ type: 'session_value', value, start, end: lexer.previousEnd }, Trait.SESSION_VALUE);
+  else state.add({ type: 'read_variable', name }, Trait.SYSTEM_VARIABLE);
 }
 
-export function readUserVariable(reading: Reading): void {
-  reading.add({ type: 'user_variable', name: reading.lowerName() }, Trait.USER_VARIABLE);
+export function readUserVariable(state: ParseState): void {
+  state.add({ type: 'user_variable', name: state.lowerName() }, Trait.USER_VARIABLE);
 }

@@ -1,7 +1,7 @@
 // Measures lag by positions: how long ago the primary had something that a replica still lacks.
 
+import { Timeline } from '../consistency/timeline.js';
 import { covers, type Position } from '../dialect/position.js';
-import { Timeline } from './timeline.js';
 
 export interface Lag {
   readonly milliseconds: number;
@@ -10,25 +10,25 @@ export interface Lag {
 }
 
 export class LagGauge {
-  #history = new Timeline<{ readonly at: number; readonly position: Position }>();
-  #lastSeenAt = 0;
+  private history = new Timeline<{ readonly at: number; readonly position: Position }>();
+  private lastSeenAt = 0;
 
   recordPrimary(position: Position, at: number): void {
     // A primary that has lost transactions has begun another history.
-    if (this.#history.last && !covers(position, this.#history.last.position)) this.reset();
-    const { last } = this.#history;
-    if (!last || !covers(last.position, position)) this.#history.add({ at, position });
-    this.#lastSeenAt = at;
+    if (this.history.last && !covers(position, this.history.last.position)) this.reset();
+    const { last } = this.history;
+    if (!last || !covers(last.position, position)) this.history.add({ at, position });
+    this.lastSeenAt = at;
   }
 
   reset(): void {
-    this.#history = new Timeline();
+    this.history = new Timeline();
   }
 
   /** While the primary is down its clock stands still: replicas fall no further behind it. */
   measure(held: Position, at: number, primaryDown: boolean): Lag {
-    const [reached, missed] = this.#history.around(held);
-    const now = primaryDown ? Math.min(at, this.#lastSeenAt) : at;
+    const [reached, missed] = this.history.around(held);
+    const now = primaryDown ? Math.min(at, this.lastSeenAt) : at;
     return { milliseconds: missed ? Math.max(0, now - missed.at) : 0, bounded: reached !== undefined };
   }
 }

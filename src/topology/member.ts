@@ -1,58 +1,35 @@
-// One listed server with its monitor, and the results of its checks.
+// One listed server, and what its checks have found.
 
 import type { Address, ServerConfig } from '../config/config.js';
-import type { Globals } from './globals.js';
-import type { Bookmark } from './ledger.js';
-import { hasDiverged } from './method.js';
-import { Monitor, type MonitorSettings } from './monitor.js';
-import type { Observation, Report } from './observation.js';
-import type { Sample } from './probe.js';
-import type { Standing } from './rotation.js';
+import type { Bookmark } from '../consistency/write-log.js';
+import type { ClusterDriver } from './driver.js';
+import type { Observation, Report, Sample } from './observation.js';
+import type { RotationState } from './rotation.js';
 import { Server } from './server.js';
-
-export interface MemberEvents {
-  bookmark(): Bookmark;
-  primaryGlobals(): Globals | undefined;
-  /** The observation is undefined when the monitor's connection broke. */
-  changed(member: Member, observation: Observation | undefined): void;
-}
 
 export class Member implements Report {
   readonly name: string;
   readonly address: Address;
   readonly server: Server;
-  readonly monitor: Monitor;
   observation: Observation = { state: 'down', error: 'not checked yet', startedAt: 0, endedAt: 0 };
   sample: Sample | undefined;
-  /** Taken as the check behind `observation` began. */
-  bookmark: Bookmark;
-  /** The server may have restarted since `observation`. */
+  /** The monitor's connection has broken, so the server may have restarted since `observation`. */
   interrupted = false;
-  standing: Standing | undefined;
+  /** Undefined for the primary. */
+  rotation: RotationState | undefined;
   /** The server's `generation` when it was last judged as a replica. */
   judgedGeneration = 0;
-  #previous = this.observation;
-  #diverged = false;
+  private previous = this.observation;
+  private diverged = false;
 
-  constructor(config: ServerConfig, settings: MonitorSettings, events: MemberEvents) {
+  constructor(
+    config: ServerConfig,
+    /** The state of the write log as the check behind `observation` began. */
+    public bookmark: Bookmark,
+  ) {
     this.name = config.name;
     this.address = config.address;
     this.server = new Server(config);
-    this.bookmark = events.bookmark();
-    this.monitor = new Monitor(config.address, settings, {
-      checking: () => {
-        const bookmark = events.bookmark();
-        return (observation) => {
-          this.take(observation, bookmark);
-          events.changed(this, observation);
-        };
-      },
-      primaryGlobals: events.primaryGlobals,
-      interrupted: () => {
-        this.interrupted = true;
-        events.changed(this, undefined);
-      },
-    });
   }
 
   get checked(): boolean {
@@ -60,24 +37,27 @@ export class Member implements Report {
   }
 
   /** Only a sample from before the primary's can show that; without one, the last verdict stands. */
-  hasDivergedFrom({ observation: primary }: Report): boolean {
-    const earlier = [this.observation, this.#previous].find(({ endedAt }) => endedAt <= primary.startedAt);
-    if (primary.state === 'up' && earlier?.state === 'up') this.#diverged = hasDiverged(earlier.sample, primary.sample);
-    return this.#diverged;
+  hasDivergedFrom({ observation: primary }: Report, driver: ClusterDriver): boolean {
+    const earlier = [this.observation, this.previous].find(({ endedAt }) => endedAt <= primary.startedAt);
+    if (primary.state === 'up' && earlier?.state === 'up')
+      this.diverged = driver.hasDiverged(earlier.sample, primary.sample);
+    return this.diverged;
   }
 
-  take(observation: Observation, bookmark: Bookmark): void {
-    this.#previous = this.observation;
+  observe(observation: Observation, bookmark: Bookmark): void {
+    const { server } = this;
+    const sample = observation.state === 'up' ? observation.sample : undefined;
+    this.previous = this.observation;
     this.observation = observation;
     this.bookmark = bookmark;
     this.interrupted = false;
-    this.server.up = observation.state !== 'down';
-    this.server.counters = observation.state === 'up' ? observation.sample.counters : undefined;
-    if (observation.state !== 'up') return;
-    if (this.sample && this.sample.identity !== observation.sample.identity) this.server.generation++;
-    this.sample = observation.sample;
-    this.server.version = observation.sample.version;
-    this.server.identity = observation.sample.identity;
-    this.server.globalsRevision = observation.sample.globals.revision;
+    server.up = observation.state !== 'down';
+    server.counters = sample?.counters;
+    if (!sample) return;
+    if (this.sample && this.sample.identity !== sample.identity) server.generation++;
+    this.sample = sample;
+    server.version = sample.version;
+    server.identity = sample.identity;
+    server.globalsRevision = sample.globals.revision;
   }
 }

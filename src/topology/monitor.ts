@@ -5,12 +5,12 @@ import { isIP } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Account, Address, SourceConfig } from '../config/config.js';
-import { coalesce } from './coalesce.js';
+import { coalesce } from '../consistency/coalesce.js';
 import { connect, type Link } from './connect.js';
 import { Timeout } from './deadline.js';
+import type { ClusterDriver } from './driver.js';
 import { type Globals, GlobalsWatch } from './globals.js';
 import { type Finding, findingOf, type Observation } from './observation.js';
-import { probe } from './probe.js';
 
 const RESOLVE_EVERY_MS = 1000;
 /** How often a link that lacks a grant is replaced, to see whether the grant has been given. */
@@ -28,122 +28,127 @@ export interface MonitorEvents {
 
 export class Monitor {
   /** Resolves after a check that began after the call. Regular checks go on from the first call. */
-  readonly check = coalesce(() => this.#check());
-  readonly #address: Address;
-  readonly #events: MonitorEvents;
-  readonly #stopping = new AbortController();
-  readonly #globals = new GlobalsWatch();
-  #settings: MonitorSettings;
+  readonly check = coalesce(() => this.runCheck());
+  private readonly address: Address;
+  private readonly events: MonitorEvents;
+  private readonly stopping = new AbortController();
+  private readonly globals = new GlobalsWatch();
+  private settings: MonitorSettings;
   /** Tried first, since a server may count each failed login toward locking the account. */
-  #acceptedAccount: Account | undefined;
-  #link: Link | undefined;
-  #linkSettings: MonitorSettings | undefined;
-  #linkExpires = Infinity;
-  #resolveAt = 0;
-  #finding: Finding = { state: 'down', error: 'not checked yet' };
-  #timer: NodeJS.Timeout | undefined;
-  #stopped = false;
+  private acceptedAccount: Account | undefined;
+  private link: Link | undefined;
+  private linkSettings: MonitorSettings | undefined;
+  private linkExpires = Infinity;
+  private resolveAt = 0;
+  private finding: Finding = { state: 'down', error: 'not checked yet' };
+  private timer: NodeJS.Timeout | undefined;
+  private stopped = false;
 
-  constructor(address: Address, settings: MonitorSettings, events: MonitorEvents) {
-    this.#address = address;
-    this.#settings = settings;
-    this.#events = events;
+  constructor(
+    address: Address,
+    settings: MonitorSettings,
+    events: MonitorEvents,
+    private readonly driver: ClusterDriver,
+  ) {
+    this.address = address;
+    this.settings = settings;
+    this.events = events;
   }
 
   reconfigure(settings: MonitorSettings): void {
-    this.#settings = settings;
+    this.settings = settings;
   }
 
   /** The next check uses a new connection, and so sees where the address leads now. */
   expireLink(): void {
-    this.#linkExpires = 0;
+    this.linkExpires = 0;
   }
 
   /** Runs `work` on the monitor's connection. Undefined when there is none, or when the work fails. */
   async use<T>(work: (link: Link) => Promise<T>): Promise<T | undefined> {
-    return this.#link && work(this.#link).catch(() => undefined);
+    return this.link && work(this.link).catch(() => undefined);
   }
 
   async stop(): Promise<void> {
-    this.#stopped = true;
-    clearTimeout(this.#timer);
-    this.#hangUp();
+    this.stopped = true;
+    clearTimeout(this.timer);
+    this.hangUp();
     // Give the goodbye a turn to be written, but do not wait for a frozen server to take it.
     await nextTurn();
-    this.#stopping.abort();
+    this.stopping.abort();
   }
 
-  async #check(): Promise<void> {
-    if (this.#stopped) return;
-    clearTimeout(this.#timer);
-    const report = this.#events.checking();
+  private async runCheck(): Promise<void> {
+    if (this.stopped) return;
+    clearTimeout(this.timer);
+    const report = this.events.checking();
     const startedAt = performance.now();
-    this.#finding = await this.#look().catch((error) => findingOf(error, this.#finding));
-    if (this.#stopped) return;
-    this.#timer = setTimeout(this.check, this.#settings.monitor.interval);
-    report({ ...this.#finding, startedAt, endedAt: performance.now() });
-    void this.#resolveAgain();
+    this.finding = await this.look().catch((error) => findingOf(error, this.finding));
+    if (this.stopped) return;
+    this.timer = setTimeout(this.check, this.settings.monitor.interval);
+    report({ ...this.finding, startedAt, endedAt: performance.now() });
+    void this.resolveAgain();
   }
 
-  async #look(): Promise<Finding> {
-    const { monitor, tls } = this.#settings;
-    if (performance.now() > this.#linkExpires || !isDeepStrictEqual(this.#linkSettings, { monitor, tls })) {
-      this.#hangUp();
+  private async look(): Promise<Finding> {
+    const { monitor, tls } = this.settings;
+    if (performance.now() > this.linkExpires || !isDeepStrictEqual(this.linkSettings, { monitor, tls })) {
+      this.hangUp();
     }
-    if (this.#link) {
+    if (this.link) {
       try {
-        return await this.#sample(this.#link);
+        return await this.sample(this.link);
       } catch (error) {
         // A connection that was killed says nothing about the server. A new one will.
         if (error instanceof Timeout) throw error;
-        this.#events.interrupted();
+        this.events.interrupted();
       }
     }
-    const isAccepted = (account: Account): number => Number(isDeepStrictEqual(account, this.#acceptedAccount));
+    const isAccepted = (account: Account): number => Number(isDeepStrictEqual(account, this.acceptedAccount));
     const accounts = monitor.accounts.toSorted((a, b) => isAccepted(b) - isAccepted(a)) as [Account, ...Account[]];
-    const link = await connect({ address: this.#address, tls, ...monitor, accounts }, this.#stopping.signal);
-    this.#acceptedAccount = link.account;
-    this.#link = link;
-    this.#linkSettings = { monitor, tls };
-    this.#linkExpires = Infinity;
-    void link.closed.then(() => this.#lost(link));
-    return this.#sample(link);
+    const link = await connect({ address: this.address, tls, ...monitor, accounts }, this.stopping.signal);
+    this.acceptedAccount = link.account;
+    this.link = link;
+    this.linkSettings = { monitor, tls };
+    this.linkExpires = Infinity;
+    void link.closed.then(() => this.lost(link));
+    return this.sample(link);
   }
 
-  async #sample(link: Link): Promise<Finding> {
+  private async sample(link: Link): Promise<Finding> {
     try {
-      const sample = await probe(link, await this.#globals.read(link, [this.#events.primaryGlobals()]));
+      const sample = await this.driver.probe(link, await this.globals.read(link, [this.events.primaryGlobals()]));
       if (sample.missingGrants.length > 0) {
-        this.#linkExpires = Math.min(this.#linkExpires, performance.now() + RETRY_GRANTS_MS);
+        this.linkExpires = Math.min(this.linkExpires, performance.now() + RETRY_GRANTS_MS);
       }
       return { state: 'up', sample };
     } catch (error) {
-      this.#hangUp();
+      this.hangUp();
       throw error;
     }
   }
 
-  #lost(link: Link): void {
-    if (link !== this.#link) return;
-    this.#link = undefined;
-    this.#events.interrupted();
+  private lost(link: Link): void {
+    if (link !== this.link) return;
+    this.link = undefined;
+    this.events.interrupted();
     void this.check();
   }
 
-  #hangUp(): void {
-    this.#link?.close();
-    this.#link = undefined;
+  private hangUp(): void {
+    this.link?.close();
+    this.link = undefined;
   }
 
   /** Runs beside the checks: a slow or broken resolver must not take a connected server down. */
-  async #resolveAgain(): Promise<void> {
-    const link = this.#link;
-    const host = 'host' in this.#address ? this.#address.host : undefined;
-    if (!link || !host || isIP(host) || performance.now() < this.#resolveAt) return;
-    this.#resolveAt = Infinity;
+  private async resolveAgain(): Promise<void> {
+    const link = this.link;
+    const host = 'host' in this.address ? this.address.host : undefined;
+    if (!link || !host || isIP(host) || performance.now() < this.resolveAt) return;
+    this.resolveAt = Infinity;
     const found = await lookup(host, { all: true }).catch(() => []);
-    this.#resolveAt = performance.now() + RESOLVE_EVERY_MS;
-    if (link !== this.#link || found.length === 0 || found.some(({ address }) => address === link.peer)) return;
+    this.resolveAt = performance.now() + RESOLVE_EVERY_MS;
+    if (link !== this.link || found.length === 0 || found.some(({ address }) => address === link.peer)) return;
     this.expireLink();
     void this.check();
   }

@@ -1,8 +1,25 @@
 // What a check says about a server, and what a failed one does and does not prove.
 
 import type { Address } from '../config/config.js';
+import type { BinaryLog, Channel, Settings } from '../dialect/replication.js';
+import type { Counters } from '../dialect/status-counters.js';
+import type { ServerVersion } from '../dialect/version.js';
 import { errorCode, isServerError } from './connect.js';
-import type { Sample } from './probe.js';
+import type { Globals } from './globals.js';
+
+/** What one check reads from a server. */
+export interface Sample extends Settings {
+  readonly version: ServerVersion;
+  /** Undefined without the grant. */
+  readonly channels: readonly Channel[] | undefined;
+  /** Undefined without the grant, or without a binary log. */
+  readonly binaryLog: BinaryLog | undefined;
+  /** How many milliseconds a replica's coordinates may trail what it has applied; 0 where GTIDs are used. */
+  readonly checkpointPeriod: number;
+  readonly missingGrants: readonly string[];
+  readonly counters: Counters;
+  readonly globals: Globals;
+}
 
 export type Finding =
   | { readonly state: 'up'; readonly sample: Sample }

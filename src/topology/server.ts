@@ -12,7 +12,7 @@ export class Server {
   tags: readonly string[];
   up = false;
   lagSeconds: number | undefined = undefined;
-  /** The highest mark that this server is known to have applied. The primary has them all. */
+  /** The highest write number that this server is known to have applied. The primary has them all. */
   applied = 0;
   /** Why it is neither the primary nor in rotation. */
   problem: string | undefined = undefined;

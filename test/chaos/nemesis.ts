@@ -1,9 +1,9 @@
 // The faults of a chaos run. Each is inflicted, left to act, and repaired.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { sandboxSql } from '../../src/dialect/sandbox-sql.js';
 import type { Cluster } from '../../src/sandbox/cluster.js';
 import type { SandboxNode } from '../../src/sandbox/node.js';
+import { sandboxSql } from '../../src/sandbox/replication-sql.js';
 import type { Term } from './history.js';
 import type { Random } from './random.js';
 import type { ChaosClient } from './workload.js';

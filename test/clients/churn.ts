@@ -4,11 +4,11 @@
 // driver under test, which no driver's options could do for all the others.
 
 import { EventEmitter, once } from 'node:events';
-import { ServerLink } from '../../src/backend/link.js';
-import { hearGreeting, ServerLogin } from '../../src/backend/login.js';
-import { type Profile, profileOf } from '../../src/backend/profile.js';
-import { ask } from '../../src/backend/reply.js';
 import type { Account } from '../../src/config/config.js';
+import { ServerLink } from '../../src/pool/link.js';
+import { hearGreeting, ServerLogin } from '../../src/pool/login.js';
+import { type PoolKey, poolKeyOf } from '../../src/pool/pool-key.js';
+import { ask } from '../../src/pool/reply.js';
 import { COM_QUERY } from '../../src/protocol/constants.js';
 import { commandMessage } from '../../src/protocol/framing.js';
 import type { LoginHeader } from '../../src/protocol/handshake.js';
@@ -19,10 +19,10 @@ export const POOL = 3;
 const ROUTES = ['primary', 'replica', 'replica'].flatMap((route) => Array(POOL).fill(route));
 const STATE = "CONCAT_WS(' ', @@time_zone, @@sql_mode, @@character_set_client, @@autocommit, DATABASE())";
 
-async function openRival(port: number, profile: Profile, route: string, index: number) {
+async function openRival(port: number, poolKey: PoolKey, route: string, index: number) {
   const address = { host: '127.0.0.1', port };
   const link = new ServerLink(address);
-  const login = new ServerLogin(link, await hearGreeting(link), profile, profile.passwords[0]);
+  const login = new ServerLogin(link, await hearGreeting(link), poolKey, poolKey.passwords[0]);
   await login.logIn(address, { mode: 'disabled', ca: undefined, cert: undefined, key: undefined });
   const query = (sql: string) => ask(link, commandMessage(COM_QUERY, sql));
 
@@ -49,7 +49,7 @@ export class Churn {
   readonly ended: Promise<void>;
   private readonly events = new EventEmitter();
   private readonly waiting: ((round: { fellBack: boolean }) => void)[] = [];
-  private profile: Profile | undefined;
+  private poolKey: PoolKey | undefined;
   private stopped = false;
 
   constructor(
@@ -61,7 +61,7 @@ export class Churn {
   }
 
   imitate(header: LoginHeader) {
-    this.profile = profileOf(this.account.user, [this.account.password], header);
+    this.poolKey = poolKeyOf(this.account.user, [this.account.password], header);
     this.events.emit('wake');
   }
 
@@ -86,12 +86,12 @@ export class Churn {
   }
 
   private async run() {
-    while (!this.profile && !this.stopped) await once(this.events, 'wake');
+    while (!this.poolKey && !this.stopped) await once(this.events, 'wake');
     while (!this.stopped) {
-      const { profile } = this;
-      const rivals = await Promise.all(ROUTES.map((route, index) => openRival(this.port, profile, route, index)));
+      const { poolKey } = this;
+      const rivals = await Promise.all(ROUTES.map((route, index) => openRival(this.port, poolKey, route, index)));
       try {
-        while (!this.stopped && this.profile.key === profile.key) {
+        while (!this.stopped && this.poolKey.id === poolKey.id) {
           const [started, waiting] = [performance.now(), this.waiting.splice(0)];
           const fellBack = (await Promise.all(rivals.map((rival) => rival.takeTurn()))).includes(true);
           for (const resolve of waiting) resolve({ fellBack });

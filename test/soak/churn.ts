@@ -8,7 +8,7 @@ import { type Finding, inMiB, POOL_SIZE, type Subject } from './subject.js';
 
 const AT_ONCE = 16;
 /** Compiled code and bounded caches grow by less than this. A session that was kept would be some KiB each. */
-const MOST_GROWTH = 2 * 2 ** 20;
+const MAX_GROWTH = 2 * 2 ** 20;
 
 const VISITS: ((client: Client) => Promise<unknown>)[] = [
   (client) => client.query('SELECT v FROM t').then(() => client.end()),
@@ -52,5 +52,5 @@ export async function churn(subject: Subject, connections: number): Promise<Find
   for (const holder of holders) await holder.query('BEGIN').then(() => holder.query('SELECT v FROM t'));
   holders.forEach(dropClient);
   const memory = `live memory ${inMiB(warm)} after a third, ${inMiB(after)} after all`;
-  return { passed: after - warm < MOST_GROWTH, text: `${connections} connections: ${memory}; every pool slot is free` };
+  return { passed: after - warm < MAX_GROWTH, text: `${connections} connections: ${memory}; every pool slot is free` };
 }

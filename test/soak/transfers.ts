@@ -6,12 +6,12 @@ import { ACCOUNTS } from '../../src/sandbox/accounts.js';
 import { findClient } from '../../src/sandbox/installation.js';
 import { type Finding, inMiB, type Subject } from './subject.js';
 
-const MOST_GROWTH = 64 * 2 ** 20;
+const MAX_GROWTH = 64 * 2 ** 20;
 const ROW = 16 * 1024;
 const SIXTEEN = `(${Array.from({ length: 16 }, (_, i) => `SELECT ${i} AS n`).join(' UNION ')})`;
 
 const finding = (what: string, growth: number, isComplete: boolean): Finding => ({
-  passed: isComplete && growth < MOST_GROWTH,
+  passed: isComplete && growth < MAX_GROWTH,
   text: `${what}: ${inMiB(growth)} more at the peak${isComplete ? '' : ', and it did not all arrive'}`,
 });
 

@@ -3,7 +3,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'smol-toml';
-import { check } from '../../src/tools/check.js';
+import { check } from '../../src/tools/check/check.js';
 import { expect, sourceOf } from './fixtures.js';
 import { folderWith } from './folder.js';
 

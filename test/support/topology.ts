@@ -5,12 +5,13 @@ import { pino } from 'pino';
 import { stringify } from 'smol-toml';
 import { onTestFinished } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
-import { sandboxSql } from '../../src/dialect/sandbox-sql.js';
 import { ACCOUNTS } from '../../src/sandbox/accounts.js';
 import type { Cluster } from '../../src/sandbox/cluster.js';
 import type { SandboxNode } from '../../src/sandbox/node.js';
+import { sandboxSql } from '../../src/sandbox/replication-sql.js';
 import { until } from '../../src/sandbox/until.js';
-import { Topology } from '../../src/topology/topology.js';
+import { MonitoredTopology } from '../../src/topology/monitored-topology.js';
+import { REPLICATION } from '../../src/topology/replication/driver.js';
 import { installation, sourceOf } from './fixtures.js';
 import { folderWith } from './folder.js';
 
@@ -33,7 +34,9 @@ export async function watch(cluster: Cluster, source = {}) {
   const logs: string[] = [];
   const changes: string[] = [];
   const log = pino({}, { write: (line) => logs.push(JSON.parse(line).msg) });
-  const topology = new Topology(sourceConfig(cluster, source), log, () => changes.push(String(topology.primary?.name)));
+  const topology = new MonitoredTopology(sourceConfig(cluster, source), REPLICATION, log, () =>
+    changes.push(String(topology.primary?.name)),
+  );
   onTestFinished(() => topology.stop());
   await topology.start();
 

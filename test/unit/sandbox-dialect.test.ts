@@ -1,9 +1,9 @@
 // The sandbox's SQL and options for server versions that the integration tests do not run.
 
 import { expect, test } from 'vitest';
-import { replicationOptions, storageOptions } from '../../src/dialect/sandbox-options.js';
-import { readReplicaStatus, sandboxSql } from '../../src/dialect/sandbox-sql.js';
 import { parseVersion } from '../../src/dialect/version.js';
+import { readReplicaStatus, sandboxSql } from '../../src/sandbox/replication-sql.js';
+import { replicationOptions, storageOptions } from '../../src/sandbox/server-options.js';
 
 const upstream = { host: 'h', port: 1, user: 'u', password: 'p' };
 const from = { file: 'binlog.000001', offset: 4 };

@@ -3,7 +3,7 @@
 import { badge, byId, element, fill, muted } from './dom.js';
 import { amount, percent, time, words } from './format.js';
 
-const MOST_ROWS = 50;
+const MAX_ROWS = 50;
 const FIGURES = [
   ['count', 'Count', amount],
   ['errors', 'Errors', amount],
@@ -16,8 +16,8 @@ const FIGURES = [
 const sorting = { sort: 'total_ms', order: 'desc' };
 
 /** The proxy sorts, since it has more digests than are shown. */
-export const digestsPath = () => `digests?${new URLSearchParams({ ...sorting, limit: MOST_ROWS })}`;
-export const CLIENTS_PATH = `clients?pinned=true&limit=${MOST_ROWS}`;
+export const digestsPath = () => `digests?${new URLSearchParams({ ...sorting, limit: MAX_ROWS })}`;
+export const CLIENTS_PATH = `clients?pinned=true&limit=${MAX_ROWS}`;
 
 export function setUpTables(onSort) {
   const heads = FIGURES.map(([key, label]) => {

@@ -2,23 +2,22 @@
 
 import { type BirpcReturn, createBirpc } from 'birpc';
 import type { Engine } from '../../admin/engine.js';
-import type { Turn } from '../../backend/password-turns.js';
-import type { Need } from '../../backend/share.js';
 import type { Config } from '../../config/config.js';
 import type { Position } from '../../dialect/position.js';
-import type { KillOrder } from '../../session/commands/kill.js';
-import type { LockHolder } from '../../session/request/identity.js';
-import type { ServerChange } from '../../session/server-changes.js';
-import type { CheckOptions, News } from '../../topology/news.js';
+import type { Turn } from '../../pool/password-turns.js';
+import type { Need } from '../../pool/share.js';
+import type { KillOrder, LockHolder } from '../../source/peers.js';
+import type { ServerChange } from '../../source/server-changes.js';
+import type { CheckOptions, TopologyUpdate } from '../../topology/update.js';
 import type { ReloadOutcome } from '../serving.js';
 
 /** The board's descriptor in a worker, after the standard three and the channel. */
-export const BOARD_FD = 4;
+export const SHARED_LOG_FD = 4;
 
 export interface PoolName {
   readonly source: string;
   readonly server: string;
-  /** The places of the extra connections are counted apart. */
+  /** The slots of the extra connections are counted apart. */
   readonly isExtra: boolean;
 }
 
@@ -29,7 +28,7 @@ export interface WorkerCalls extends Engine {
   countReload(outcome: ReloadOutcome): Promise<void>;
   drain(): Promise<void>;
   stop(): Promise<void>;
-  hear(source: string, news: News): void;
+  applyUpdate(source: string, update: TopologyUpdate): void;
   cede(pool: PoolName, need: Need): Promise<number>;
   clientsOf(user: string): number;
   /** Gives the ERR packet of a refusal. */
@@ -74,10 +73,10 @@ export function callsOver<Remote extends object, Local extends object>(
 const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
 
 /** A check's times are sent by the machine's clock, which all processes share. */
-export function retimed(news: News, to: 'machine' | 'process'): News {
-  const { observation } = news;
-  if (!observation) return news;
+export function retimed(update: TopologyUpdate, to: 'machine' | 'process'): TopologyUpdate {
+  const { observation } = update;
+  if (!observation) return update;
   const shift = to === 'machine' ? ORIGIN : -ORIGIN;
   const { startedAt, endedAt } = observation;
-  return { ...news, observation: { ...observation, startedAt: startedAt + shift, endedAt: endedAt + shift } };
+  return { ...update, observation: { ...observation, startedAt: startedAt + shift, endedAt: endedAt + shift } };
 }

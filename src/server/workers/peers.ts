@@ -1,24 +1,22 @@
-// The other workers, as one of them reaches them: through the board, or through the supervisor.
+// The other workers, as one of them reaches them: through the sharedLog, or through the supervisor.
 
 import type { BirpcReturn } from 'birpc';
-import type { LoginTurns } from '../../backend/password-turns.js';
-import type { Quota } from '../../backend/share.js';
+import type { LoginTurns } from '../../pool/password-turns.js';
+import type { Quota } from '../../pool/share.js';
 import { SqlError } from '../../protocol/errors.js';
-import type { KillOrder } from '../../session/commands/kill.js';
-import type { Peers } from '../../session/peers.js';
-import type { LockHolder } from '../../session/request/identity.js';
-import type { ServerChange } from '../../session/server-changes.js';
-import type { Source } from '../../session/source.js';
-import type { RemoteChecks } from '../../topology/news.js';
-import { Board, type OnWrite } from './board.js';
-import { BOARD_FD, type SupervisorCalls, type WorkerCalls } from './calls.js';
+import type { KillOrder, LockHolder, Peers } from '../../source/peers.js';
+import type { ServerChange } from '../../source/server-changes.js';
+import type { Source } from '../../source/source.js';
+import type { Checks } from '../../topology/update.js';
+import { SHARED_LOG_FD, type SupervisorCalls, type WorkerCalls } from './calls.js';
+import { type OnWrite, SharedWriteLog } from './shared-write-log.js';
 
 export class WorkerPeers implements Peers {
   readonly loginTurns: LoginTurns = {
     begin: (turn) => this.supervisor.beginLogin(turn),
     end: (turn, nextIndex) => void this.supervisor.endLogin.asEvent(turn, nextIndex),
   };
-  private readonly board: Board;
+  private readonly sharedLog: SharedWriteLog;
   private readonly sourcesWithWriteLocks = new Set<string>();
 
   constructor(
@@ -27,16 +25,16 @@ export class WorkerPeers implements Peers {
     readonly index: number,
     readonly count: number,
   ) {
-    this.board = new Board(BOARD_FD, index, count);
+    this.sharedLog = new SharedWriteLog(SHARED_LOG_FD, index, count);
   }
 
   /** Counts all that was written before this worker started, by the one that it replaces too. */
   catchUp(): void {
-    if (this.board.takeOver()) this.record(undefined, undefined);
+    if (this.sharedLog.takeOver()) this.record(undefined, undefined);
     this.hearWrites();
   }
 
-  checksOf(source: string): RemoteChecks {
+  checksOf(source: string): Checks {
     const { supervisor } = this;
     return {
       check: (server, options) => supervisor.check(source, server, options),
@@ -51,7 +49,7 @@ export class WorkerPeers implements Peers {
     const extras = { source, server, isExtra: true };
     return {
       claim: (need) => supervisor.claim(pool, need),
-      giveBack: (places) => void supervisor.giveBack.asEvent(pool, places),
+      giveBack: (slots) => void supervisor.giveBack.asEvent(pool, slots),
       claimExtra: async () => (await supervisor.claim(extras, { count: 1, held: 0, waited: undefined })) > 0,
       giveBackExtra: () => void supervisor.giveBack.asEvent(extras, 1),
       partOf: (total) => Math.floor((total + count - 1 - index) / count),
@@ -59,19 +57,19 @@ export class WorkerPeers implements Peers {
   }
 
   announceWrite(source: string, gtid: string | undefined): void {
-    this.board.announceWrite(source, gtid);
+    this.sharedLog.announceWrite(source, gtid);
   }
 
   hearWrites(): void {
-    this.board.hearWrites(this.record);
+    this.sharedLog.hearWrites(this.record);
   }
 
   announceClients(count: number): void {
-    this.board.announceClients(count);
+    this.sharedLog.announceClients(count);
   }
 
   clientsElsewhere(): number {
-    return this.board.clientsElsewhere();
+    return this.sharedLog.clientsElsewhere();
   }
 
   clientsElsewhereOf(user: string): Promise<number> {
@@ -90,11 +88,11 @@ export class WorkerPeers implements Peers {
   announceWriteLock(source: string, isHeld: boolean): void {
     if (isHeld) this.sourcesWithWriteLocks.add(source);
     else this.sourcesWithWriteLocks.delete(source);
-    this.board.announceWriteLocks(this.sourcesWithWriteLocks);
+    this.sharedLog.announceWriteLocks(this.sourcesWithWriteLocks);
   }
 
   hasWriteLockElsewhere(source: string): boolean {
-    return this.board.hasWriteLockElsewhere(source);
+    return this.sharedLog.hasWriteLockElsewhere(source);
   }
 
   namedLockHoldersElsewhere(source: string): Promise<LockHolder[]> {

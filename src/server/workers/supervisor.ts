@@ -8,17 +8,19 @@ import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import type { BirpcReturn } from 'birpc';
 import type { Controls, Engine } from '../../admin/engine.js';
-import { PasswordTurns, type Turn } from '../../backend/password-turns.js';
-import { EXTRA_CONNECTIONS } from '../../backend/pool.js';
 import type { Config, SourceConfig } from '../../config/config.js';
-import { workerOf } from '../../session/clients.js';
-import { unknownThread } from '../../session/commands/kill.js';
+import { workerOf } from '../../frontend/clients.js';
+import { unknownThread } from '../../frontend/commands/kill.js';
+import { PasswordTurns, type Turn } from '../../pool/password-turns.js';
+import { MAX_EXTRA_CONNECTIONS } from '../../pool/pool.js';
 import type { Logger } from '../../telemetry/log.js';
-import { Topology } from '../../topology/topology.js';
+import { MonitoredTopology } from '../../topology/monitored-topology.js';
+import { REPLICATION } from '../../topology/replication/driver.js';
+import type { Topology } from '../../topology/topology.js';
 import type { ReloadOutcome, Serving } from '../serving.js';
-import { Board, createBoard } from './board.js';
 import { callsOver, retimed, type SupervisorCalls, type WorkerCalls } from './calls.js';
-import { type Holder, Places } from './places.js';
+import { type Holder, PoolSlots } from './pool-slots.js';
+import { createSharedWriteLog, SharedWriteLog } from './shared-write-log.js';
 
 /** Keeps a worker that dies as it starts from being replaced in a tight loop. */
 const RESTART_PAUSE = 1000;
@@ -37,9 +39,9 @@ export class Supervisor implements Serving {
   readonly sources = new Map<string, { readonly topology: Topology }>();
   private readonly count: number;
   private readonly children: (Child | undefined)[] = [];
-  private readonly places = new Places();
+  private readonly slots = new PoolSlots();
   private readonly loginTurns = new PasswordTurns();
-  private readonly board: number;
+  private readonly sharedLog: number;
   private admission: { readonly addresses: Config['proxy']; readonly controls: () => Controls } | undefined;
   private isStopping = false;
 
@@ -48,7 +50,7 @@ export class Supervisor implements Serving {
     private readonly log: Logger,
   ) {
     this.count = config.proxy.workers;
-    this.board = createBoard(this.count);
+    this.sharedLog = createSharedWriteLog(this.count);
     for (const source of config.sources.values()) this.addSource(source);
   }
 
@@ -99,13 +101,19 @@ export class Supervisor implements Serving {
     for (const { process } of children) process.process.kill('SIGKILL');
     await Promise.all(children.map(({ exited }) => exited));
     await Promise.all([...this.sources.values()].map(({ topology }) => topology.stop()));
-    closeSync(this.board);
+    closeSync(this.sharedLog);
   }
 
   private addSource(config: SourceConfig): Topology {
-    const topology = new Topology(config, this.log, () => {}, {
-      tell: (news) => void this.askAll(({ calls }) => calls.hear.asEvent(config.name, retimed(news, 'machine'))),
-    });
+    const topology = new MonitoredTopology(
+      config,
+      REPLICATION,
+      this.log,
+      () => {},
+      (update) => {
+        void this.askAll(({ calls }) => calls.applyUpdate.asEvent(config.name, retimed(update, 'machine')));
+      },
+    );
     this.sources.set(config.name, { topology });
     return topology;
   }
@@ -127,7 +135,7 @@ export class Supervisor implements Serving {
       exec,
       args: [],
       serialization: 'advanced',
-      stdio: ['ignore', 'inherit', 'inherit', 'ipc', this.board],
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc', this.sharedLog],
     });
     const process = cluster.fork();
     process.on('error', (error) => this.log.error({ worker: index }, `a worker failed: ${error.message}`));
@@ -158,12 +166,12 @@ export class Supervisor implements Serving {
   private async bury(index: number, child: Child, status: unknown): Promise<void> {
     child.calls.$close(new Error(`worker ${index} ended (${status})`));
     this.children[index] = undefined;
-    this.places.free(child);
+    this.slots.free(child);
     for (const turn of child.turns.splice(0)) this.loginTurns.end(turn, undefined);
     if (this.isStopping || !this.admission) return;
-    const board = new Board(this.board, index, this.count);
-    board.announceClients(0);
-    board.announceWriteLocks([]);
+    const sharedLog = new SharedWriteLog(this.sharedLog, index, this.count);
+    sharedLog.announceClients(0);
+    sharedLog.announceWriteLocks([]);
     this.log.error({ worker: index, pid: child.process.process.pid, status }, 'a worker has ended; starting another');
     if (child.phase !== 'ready') await sleep(RESTART_PAUSE, undefined, { ref: false });
     if (!this.isStopping) await this.replace(index, this.admission);
@@ -190,10 +198,10 @@ export class Supervisor implements Serving {
       fetchPosition: async (source) => topologyOf(source)?.checks.fetchPosition(),
       runWait: async (source, server, sql) => topologyOf(source)?.checks.runWait(server, sql),
       claim: (pool, need) => {
-        const max = pool.isExtra ? EXTRA_CONNECTIONS : (this.config.sources.get(pool.source)?.pool.max ?? 0);
-        return this.places.claim(asker(), pool, need, max, this.count);
+        const max = pool.isExtra ? MAX_EXTRA_CONNECTIONS : (this.config.sources.get(pool.source)?.pool.max ?? 0);
+        return this.slots.claim(asker(), pool, need, max, this.count);
       },
-      giveBack: (pool, count) => this.places.giveBack(asker(), pool, count),
+      giveBack: (pool, count) => this.slots.giveBack(asker(), pool, count),
       clientsElsewhereOf: async (user) => {
         const counts = await this.askAll(({ calls }) => calls.clientsOf(user), asker());
         return counts.reduce((sum, count) => sum + count, 0);

@@ -1,8 +1,8 @@
 // A worker process: a proxy that does as its supervisor says. It ends when the supervisor does.
 
+import { carryOut } from '../../frontend/commands/kill.js';
+import { namedLockHolders } from '../../frontend/lock-holders.js';
 import { SqlError, sluiceError } from '../../protocol/errors.js';
-import { carryOut } from '../../session/commands/kill.js';
-import { namedLockHolders } from '../../session/request/identity.js';
 import { createLogger } from '../../telemetry/log.js';
 import { LocalProxy } from '../proxy.js';
 import { callsOver, retimed, type SupervisorCalls, type WorkerCalls } from './calls.js';
@@ -25,7 +25,7 @@ const supervisor = callsOver<SupervisorCalls, WorkerCalls>(process, {
   drain,
   stop: () => proxy.stop(),
 
-  hear: (source, news) => proxy.sources.get(source)?.hear(retimed(news, 'process')),
+  applyUpdate: (source, update) => proxy.sources.get(source)?.applyUpdate(retimed(update, 'process')),
   async cede({ source, server }, need) {
     const backends = proxy.sources.get(source)?.backends.values() ?? [];
     return (await [...backends].find((backend) => backend.server.name === server)?.pool.share?.cede(need)) ?? 0;

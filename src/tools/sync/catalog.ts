@@ -1,7 +1,7 @@
 // Reads what a schema holds: its tables, their columns and keys, and what else lives there.
 
-import { stringLiteral } from '../../backend/literals.js';
-import { identifier } from '../check-privileges.js';
+import { stringLiteral } from '../../pool/literals.js';
+import { identifier } from '../check/privileges.js';
 import type { Channel } from './channel.js';
 
 export interface Column {

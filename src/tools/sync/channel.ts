@@ -1,12 +1,12 @@
 // A connection that carries a copy. Values stay the bytes that the server sent, and results can be streamed.
 
-import { Connector } from '../../backend/connector.js';
-import type { ServerLink } from '../../backend/link.js';
-import { profileOf } from '../../backend/profile.js';
-import { ask, type Reply } from '../../backend/reply.js';
 import type { Account, Address, SourceConfig } from '../../config/config.js';
 import { withoutTimeLimits } from '../../dialect/table-copy.js';
 import type { ServerVersion } from '../../dialect/version.js';
+import { Connector } from '../../pool/connector.js';
+import type { ServerLink } from '../../pool/link.js';
+import { poolKeyOf } from '../../pool/pool-key.js';
+import { ask, type Reply } from '../../pool/reply.js';
 import { COM_QUERY, COM_STMT_CLOSE, COM_STMT_PREPARE } from '../../protocol/constants.js';
 import { SqlError } from '../../protocol/errors.js';
 import { commandMessage } from '../../protocol/framing.js';
@@ -62,10 +62,10 @@ export class Channel {
     const connector = new Connector(server, source);
     connector.role = purpose === 'write' ? 'primary' : 'replica';
     const passwords = accounts.map(({ password }) => password);
-    const profile = profileOf(user, passwords, { flags: 0, extendedFlags: 0, collation: UTF8MB4_GENERAL_CI });
+    const poolKey = poolKeyOf(user, passwords, { flags: 0, extendedFlags: 0, collation: UTF8MB4_GENERAL_CI });
     let channel: Channel | undefined;
     try {
-      const { link, version } = await connector.open(profile);
+      const { link, version } = await connector.open(poolKey);
       channel = new Channel(server.name, version, link);
       await channel.run(`SET ${[...SETTINGS, ...withoutTimeLimits(version)].join(', ')}`);
       return channel;

@@ -1,6 +1,6 @@
 // Has each server sum up a table's rows by itself, so that a fault on the way between them cannot hide.
 
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import type { Column } from './catalog.js';
 import type { Channel } from './channel.js';
 import { carrierOf } from './values.js';

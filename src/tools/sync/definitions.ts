@@ -1,7 +1,7 @@
 // Words the statements that create the target's schema and tables, from the original's own definitions.
 
 import { substitutesFor } from '../../dialect/table-copy.js';
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import { pathOf, type Table } from './catalog.js';
 import type { Channel } from './channel.js';
 

@@ -3,11 +3,12 @@
 import { accountsOn } from '../../config/build.js';
 import type { Config, SourceConfig, UserConfig } from '../../config/config.js';
 import { quote, suggest } from '../../config/faults.js';
-import { seatsOf } from '../../topology/candidacy.js';
-import { elect, NO_ELECTION } from '../../topology/election.js';
-import { isSameServer, pathTo } from '../../topology/lineage.js';
-import { writeProblem } from '../../topology/notices.js';
-import { survey, type Visit } from '../check-survey.js';
+import { candidatesOf } from '../../topology/replication/candidates.js';
+import { detectPrimary } from '../../topology/replication/detect-primary.js';
+import { isSameServer, pathTo } from '../../topology/replication/lineage.js';
+import { NO_ROLES } from '../../topology/roles.js';
+import { writeProblem } from '../../topology/topology-log.js';
+import { survey, type Visit } from '../check/survey.js';
 import type { Destination } from './channel.js';
 import type { SyncRequest } from './request.js';
 
@@ -48,11 +49,11 @@ function placeOf(option: string, text: string, { sources }: Config): Place {
 
 async function locate({ source, schema }: Place, user: UserConfig, purpose: 'read' | 'write'): Promise<Endpoint> {
   const visits = await survey(source);
-  const election = elect(NO_ELECTION, seatsOf(visits, NO_ELECTION.primary));
-  const server = visits.find(({ name }) => name === election.primary);
+  const roles = detectPrimary(NO_ROLES, candidatesOf(visits, NO_ROLES.primary));
+  const server = visits.find(({ name }) => name === roles.primary);
   // Without the primary, nothing shows how old a replica's data is.
-  if (!server?.sample || (purpose === 'write' && !election.writable)) {
-    const problem = writeProblem({ ...election, writable: false }, server);
+  if (!server?.sample || (purpose === 'write' && !roles.writable)) {
+    const problem = writeProblem({ ...roles, writable: false }, server);
     throw new Error(`cannot ${purpose} ${source.name}/${schema}: ${problem}; see "sluice check"`);
   }
   return { source, schema, server, visits, accounts: accountsOn(source.name, user) };

@@ -1,6 +1,6 @@
 // Divides a table into ranges of its key.
 
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import type { Column } from './catalog.js';
 import type { Channel } from './channel.js';
 import { carrierOf, literalOf } from './values.js';

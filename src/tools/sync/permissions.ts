@@ -1,7 +1,7 @@
 // Learns whether the user may do all that a sync needs, by preparing statements that are never run.
 
 import { ER_BAD_DB_ERROR, ER_NO_SUCH_TABLE } from '../../protocol/errors.js';
-import { identifier, type Privilege } from '../check-privileges.js';
+import { identifier, type Privilege } from '../check/privileges.js';
 import { pathOf } from './catalog.js';
 import type { Channel } from './channel.js';
 

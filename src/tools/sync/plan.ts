@@ -1,6 +1,6 @@
 // Decides what is to be done to each table of the target, or finds every reason not to start. It changes nothing.
 
-import { identifier, type Privilege } from '../check-privileges.js';
+import { identifier, type Privilege } from '../check/privileges.js';
 import { type Column, columnNamed, pathOf, readSchema, type Schema, type Table } from './catalog.js';
 import type { Channel } from './channel.js';
 import { checksumOf, formatChecksum, type Hash, type Pair, type Recipe } from './checksum.js';

@@ -1,7 +1,7 @@
 // Reads a result of any size, and stops reading the socket whenever rows are waiting to be taken.
 
-import type { ServerLink } from '../../backend/link.js';
-import { Reply } from '../../backend/reply.js';
+import type { ServerLink } from '../../pool/link.js';
+import { Reply } from '../../pool/reply.js';
 import { copyOf } from '../../protocol/bytes.js';
 import { MessageReader } from '../../protocol/framing.js';
 

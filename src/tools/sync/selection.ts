@@ -1,7 +1,7 @@
 // Chooses the tables to copy, makes sure that they can be read whole, and names what is left behind.
 
 import { quote, suggest } from '../../config/faults.js';
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import { readSchema, type Schema, type Table } from './catalog.js';
 import type { Channel } from './channel.js';
 import { denial, may, mayReadAll } from './permissions.js';

@@ -2,11 +2,11 @@
 
 import { subtract } from '../../dialect/position.js';
 import { ER_QUERY_TIMEOUT } from '../../protocol/errors.js';
-import { assess } from '../../topology/fitness.js';
 import { LagGauge } from '../../topology/lag.js';
-import { methodOf, primaryPosition } from '../../topology/method.js';
-import { checkReplica } from '../check-replication.js';
-import type { Visit } from '../check-survey.js';
+import { assess } from '../../topology/replication/fitness.js';
+import { methodOf, primaryPosition } from '../../topology/replication/method.js';
+import { checkReplica } from '../check/replication.js';
+import type { Visit } from '../check/survey.js';
 import { Channel, ServerFailure } from './channel.js';
 import type { Endpoint } from './endpoints.js';
 import { mayReadAll } from './permissions.js';
@@ -48,13 +48,13 @@ async function proveFit(channel: Channel, replica: Visit, from: Endpoint): Promi
   // With grants on single tables, a replica could hide some that the primary shows.
   if (!(await mayReadAll(channel, schema))) throw new Error(`the user has no SELECT on all of ${schema} there`);
 
-  const { problem, holding } = assess(replica, { ...source, reports: visits, primary, gauge: new LagGauge() });
-  if (!holding || !primary.sample || methodOf(primary.sample) === 'clock') {
+  const { problem, applied } = assess(replica, { ...source, reports: visits, primary, gauge: new LagGauge() });
+  if (!applied || !primary.sample || methodOf(primary.sample) === 'clock') {
     throw new Error(problem ?? 'no position shows whether it is up to date');
   }
-  const missing = subtract(primaryPosition(primary.sample, primary.observation.startedAt), holding.position);
+  const missing = subtract(primaryPosition(primary.sample, primary.observation.startedAt), applied.position);
   if (missing.size === 0) return;
-  const wait = holding.wait?.(missing);
+  const wait = applied.wait?.(missing);
   const deadline = performance.now() + source.maxLag;
   while (wait && performance.now() < deadline) {
     const answer = await channel.value(wait.sql).catch((error) => {

@@ -2,7 +2,7 @@
 
 import { createHash } from 'node:crypto';
 import { loadConfig } from '../../config/load.js';
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import { Channel } from './channel.js';
 import { chooseHash, countAlteredJson } from './checksum.js';
 import { findEndpoints, refuseCopyOntoItself } from './endpoints.js';

@@ -2,7 +2,7 @@
 
 import { HEADER_LENGTH } from '../../protocol/constants.js';
 import { PayloadReader } from '../../protocol/payload.js';
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import type { Column } from './catalog.js';
 import { type Channel, ServerFailure } from './channel.js';
 import { add, type Checksum, checksumOf, formatChecksum, isSame, NO_ROWS } from './checksum.js';

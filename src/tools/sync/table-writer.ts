@@ -2,7 +2,7 @@
 
 import { HEADER_LENGTH } from '../../protocol/constants.js';
 import { PayloadReader } from '../../protocol/payload.js';
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import { Batch, type Frame, putEscaped } from './batch.js';
 import type { Column } from './catalog.js';
 import { type Channel, LENIENT_MODE, ServerFailure, STRICT_MODE } from './channel.js';
@@ -14,7 +14,7 @@ const BATCH_BYTES = 1024 * 1024;
 /** Room in a packet for the words around a piece of a value. */
 const PIECE_MARGIN = 128;
 /** Each piece makes the server copy all before it, so they are not smaller than they must be. */
-const LONGEST_PIECE = 4 * 1024 * 1024;
+const MAX_PIECE = 4 * 1024 * 1024;
 const ER_DATA_OUT_OF_RANGE = 1690;
 /** EXP overflows from here on. */
 const OVERFLOW = 710;
@@ -104,7 +104,7 @@ export class TableWriter {
           `${this.maxPacket} on ${this.channel.server}; raise it there`,
       );
     }
-    const step = Math.min(value.length, LONGEST_PIECE, (this.maxPacket - PIECE_MARGIN) >> 1);
+    const step = Math.min(value.length, MAX_PIECE, (this.maxPacket - PIECE_MARGIN) >> 1);
     const sql = Buffer.allocUnsafe(2 * step + PIECE_MARGIN);
     for (let start = 0; start < value.length; start += step) {
       const opening = sql.write(`SET ${variable} = CONCAT(${start === 0 ? '' : `${variable}, `}_binary'`);

@@ -1,6 +1,6 @@
 // How a value of each type is read so that nothing is lost, and how it is written back as a literal.
 
-import { identifier } from '../check-privileges.js';
+import { identifier } from '../check/privileges.js';
 import type { Column } from './catalog.js';
 
 export interface Carrier {

@@ -2,10 +2,8 @@
 
 import { readFileSync } from 'node:fs';
 
-export const CASES: { sql: string; route: string; only?: string; invalid?: boolean }[] = readFileSync(
-  new URL('cases.jsonl', import.meta.url),
-  'utf8',
-)
-  .trim()
-  .split('\n')
-  .map((line) => JSON.parse(line));
+export const CASES: { sql: string; route: string; only?: string; invalid?: boolean; needsServer?: boolean }[] =
+  readFileSync(new URL('cases.jsonl', import.meta.url), 'utf8')
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));

@@ -26,7 +26,10 @@ const configWith = (rules: string[]) => join(folderWith({ 'proxy.toml': tomlWith
 
 test('gives the right route for every case without being told the server', () => {
   const config = configWith([]);
-  for (const { sql, route } of CASES) expect(JSON.parse(explain(sql, '--json', '-c', config)).route, sql).toBe(route);
+  for (const { sql, route, needsServer } of CASES) {
+    // A function that is built into one server could be a stored one on the other.
+    expect(JSON.parse(explain(sql, '--json', '-c', config)).route, sql).toBe(needsServer ? 'primary' : route);
+  }
 });
 
 test('names the source, the rule and the digest', () => {

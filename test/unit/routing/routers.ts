@@ -1,8 +1,8 @@
 // Routers made from the text of a proxy.toml, for the tests of this folder.
 
 import { decide, FRESH_SESSION } from '../../../src/routing/decide.js';
+import { NO_PREFERENCES } from '../../../src/routing/route-hints.js';
 import { Router } from '../../../src/routing/router.js';
-import { NO_PREFERENCES } from '../../../src/routing/steering.js';
 import { analyze } from '../../../src/sql/analyze.js';
 import { load, MINIMAL } from '../config/loading.js';
 import { MARIADB } from '../sql/syntaxes.js';
@@ -33,18 +33,18 @@ export function routerWith(rules: string[] = [], base = MINIMAL) {
     // As in a packet, the SQL does not start the buffer.
     const sql = Buffer.concat([Buffer.from("'/*\x03"), Buffer.from(text)]);
     const facts = analyze(sql, 4, syntax);
-    const steering = router.steer(sql, 4, syntax, facts, {
+    const hints = router.steer(sql, 4, syntax, facts, {
       ...{ user: 'app', address: '127.0.0.1', schema: 'shop', homeSource: 'main', ...client },
       preferences: { ...NO_PREFERENCES, ...preferences },
     });
-    return { facts, steering };
+    return { facts, hints };
   };
   return {
     router,
-    steer: (...args: Parameters<typeof run>) => run(...args).steering,
+    steer: (...args: Parameters<typeof run>) => run(...args).hints,
     decide(...args: Parameters<typeof run>) {
-      const { facts, steering } = run(...args);
-      return steering.type === 'steer' ? decide(facts, steering, FRESH_SESSION) : { route: steering.type };
+      const { facts, hints } = run(...args);
+      return hints.type === 'steer' ? decide(facts, hints, FRESH_SESSION) : { route: hints.type };
     },
   };
 }

@@ -2,12 +2,12 @@
 
 import { describe, expect, test } from 'vitest';
 import { applyPreference } from '../../../src/routing/preferences.js';
-import { NO_PREFERENCES } from '../../../src/routing/steering.js';
+import { NO_PREFERENCES } from '../../../src/routing/route-hints.js';
 import { routerWith, TWO_SOURCES } from './routers.js';
 
 const invalid = (text: string) => ({ type: 'invalid', message: expect.stringContaining(text) });
 
-test('with one source and nothing asked, statements share their steering', () => {
+test('with one source and nothing asked, statements share their hints', () => {
   const { steer } = routerWith();
   expect(steer('SELECT * FROM t')).toBe(steer('DELETE FROM other.u'));
   expect(steer('BEGIN')).toMatchObject({ source: 'main', needsSource: false });

@@ -1,7 +1,7 @@
 // What a failed check proves, and how checks are timed and shared.
 
 import { expect, test } from 'vitest';
-import { coalesce } from '../../../src/topology/coalesce.js';
+import { coalesce } from '../../../src/consistency/coalesce.js';
 import { Timeout, within } from '../../../src/topology/deadline.js';
 import { findingOf } from '../../../src/topology/observation.js';
 

@@ -3,9 +3,10 @@
 import { expect, test } from 'vitest';
 import { covers } from '../../../src/dialect/position.js';
 import { parseCoordinates } from '../../../src/dialect/position-text.js';
-import { assess, LAGGING } from '../../../src/topology/fitness.js';
+import { LAGGING } from '../../../src/topology/driver.js';
 import { LagGauge } from '../../../src/topology/lag.js';
-import { hasDiverged, primaryPosition } from '../../../src/topology/method.js';
+import { assess } from '../../../src/topology/replication/fitness.js';
+import { hasDiverged, primaryPosition } from '../../../src/topology/replication/method.js';
 import { rotate } from '../../../src/topology/rotation.js';
 import { BLIND, CONNECTING, down, from, gtids, neverSeen, readOnly, replica, STOPPED, writable } from './reports.js';
 
@@ -71,15 +72,15 @@ test('coordinates count only for a direct replica', () => {
   const primary = writable(1, { ...NO_GTIDS, binaryLog: { end: executed, filters: [] } });
   const middle = readOnly(2, { ...NO_GTIDS, channels: [from(1, { executed })] });
   const last = readOnly(3, { ...NO_GTIDS, channels: [from(2, { executed })] });
-  expect(judge([primary, middle]).holding.position).toBe(executed);
-  expect(judge([primary, middle, last])).toMatchObject({ problem: undefined, holding: undefined });
+  expect(judge([primary, middle]).applied.position).toBe(executed);
+  expect(judge([primary, middle, last])).toMatchObject({ problem: undefined, applied: undefined });
 });
 
 test('with no position at all, a replica holds what is primary_after_write old, less its lag', () => {
   const primary = writable(1, NO_GTIDS);
   const holdsAt = (now, secondsBehind) => {
-    const { holding } = judge([primary, replica(2, from(1, { secondsBehind }))], { now });
-    return covers(holding.position, primaryPosition(primary.sample, 10_000));
+    const { applied } = judge([primary, replica(2, from(1, { secondsBehind }))], { now });
+    return covers(applied.position, primaryPosition(primary.sample, 10_000));
   };
   expect([holdsAt(10_999, 0), holdsAt(11_000, 0), holdsAt(11_000, 1)]).toEqual([false, true, false]);
 });
@@ -91,12 +92,12 @@ test('a MariaDB replica that is ahead of the primary in one of its domains has d
 
 /** The state after each of these checks, half a second apart. */
 function states(checks, primaryDown = false) {
-  let standing: ReturnType<typeof rotate>;
+  let rotation: ReturnType<typeof rotate>;
   return checks.map((check, i) => {
     const fitness =
       typeof check === 'string' ? { problem: check } : { lag: check, problem: check > 5000 ? LAGGING : undefined };
-    standing = rotate(standing, fitness, i * 500, { maxLag: 5000, interval: 500, primaryDown });
-    return standing.state === 'in';
+    rotation = rotate(rotation, fitness, i * 500, { maxLag: 5000, interval: 500, primaryDown });
+    return rotation.state === 'in';
   });
 }
 

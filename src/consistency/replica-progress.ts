@@ -1,0 +1,106 @@
+// One replica's progress through the write log: what it holds, and whether waiting for it is worth a reader's time.
+
+import { covers, NOWHERE, subtract, union } from '../dialect/position.js';
+import type { Replica, ReplicaPosition } from './replica.js';
+import type { Bookmark, Checkpoint, WriteLog } from './write-log.js';
+
+const FIRST_BACKOFF_MS = 2000;
+const MAX_BACKOFF_MS = 30_000;
+
+export interface Wait {
+  /** One statement that gives one value. */
+  readonly sql: string;
+  /** Takes that value, or undefined after an error. True: the replica has the write number, and `applied` says so. */
+  settle(value: string | null | undefined): boolean;
+}
+
+export class ReplicaProgress {
+  stuck = false;
+  private readonly server: Replica;
+  private readonly writeLog: WriteLog;
+  private position: ReplicaPosition | undefined;
+  private bookmark: Bookmark | undefined;
+  /** The furthest checkpoint that a wait has proved. */
+  private proof: Checkpoint | undefined;
+  /** Grows whenever earlier waits stop proving anything. */
+  private term = 0;
+  private epoch: number;
+  private backoff = 0;
+  private retryAt = -Infinity;
+
+  constructor(server: Replica, writeLog: WriteLog) {
+    this.server = server;
+    this.writeLog = writeLog;
+    this.epoch = writeLog.epoch;
+  }
+
+  /** Takes what the check that began at `bookmark` found; no holding means that nothing can be relied on. */
+  observe(applied: ReplicaPosition | undefined, bookmark: Bookmark): void {
+    const fresh = bookmark !== this.bookmark;
+    this.position = applied;
+    this.bookmark = bookmark;
+    if (!applied) this.forget();
+    // A sample outranks a proof, since the server may have been reset or restored in between.
+    else if (fresh && this.proof && !covers(applied.position, this.proof.position)) this.proof = undefined;
+    this.refresh();
+    if (fresh && this.server.applied >= bookmark.located && performance.now() >= this.retryAt) this.stuck = false;
+  }
+
+  /** Works out `applied` again, after the write log has changed. */
+  refresh(): void {
+    if (this.epoch !== this.writeLog.epoch) {
+      this.epoch = this.writeLog.epoch;
+      this.forget();
+      this.clearStuck();
+    }
+    this.server.applied = this.position
+      ? Math.max(this.writeLog.reachedBy(this.held), this.proof?.writeNumber ?? 0)
+      : 0;
+  }
+
+  /** A `trial` is a wait for a brand-new write that the monitor sits out in a reader's place. */
+  waitFor(writeNumber: number, purpose: 'read' | 'trial'): Wait | undefined {
+    const checkpoint = this.writeLog.find(writeNumber);
+    const wait = checkpoint && this.position?.wait?.(subtract(checkpoint.position, this.held));
+    if (!wait) return undefined;
+    const term = this.term;
+    const settle = (value: string | null | undefined) => {
+      if (term !== this.term) return false;
+      const reached = value != null && wait.reached(value);
+      if (reached) this.prove(checkpoint);
+      if (reached && purpose === 'trial') this.clearStuck();
+      if (!reached && purpose === 'read') this.markStuck();
+      return reached;
+    };
+    return { sql: wait.sql, settle };
+  }
+
+  private get held() {
+    return union(this.position?.position ?? NOWHERE, this.proof?.position ?? NOWHERE);
+  }
+
+  private prove(checkpoint: Checkpoint): void {
+    if (checkpoint.writeNumber > (this.proof?.writeNumber ?? 0)) this.proof = checkpoint;
+    this.server.applied = Math.max(this.server.applied, checkpoint.writeNumber);
+  }
+
+  /** A slow replica catches up in every pause between writes, so after a relapse that alone does not clear it. */
+  private markStuck(): void {
+    if (this.stuck) return;
+    const now = performance.now();
+    const relapse = now < this.retryAt + MAX_BACKOFF_MS;
+    this.backoff = relapse ? Math.min(MAX_BACKOFF_MS, Math.max(FIRST_BACKOFF_MS, this.backoff * 4)) : 0;
+    this.retryAt = now + this.backoff;
+    this.stuck = true;
+  }
+
+  private clearStuck(): void {
+    this.stuck = false;
+    this.retryAt = -Infinity;
+  }
+
+  private forget(): void {
+    this.proof = undefined;
+    this.term++;
+  }
+}

@@ -1,0 +1,171 @@
+// Gets a request a connection: tells `selectServer` how things stand, and carries out its plans until one names a server.
+
+import { performance } from 'node:perf_hooks';
+import type { Wait } from '../consistency/freshness.js';
+import type { ServerConnection } from '../pool/connection.js';
+import { sluiceError } from '../protocol/errors.js';
+import { PRIMARY } from '../routing/decide.js';
+import type { Run, Situation, TransactionFacts } from '../routing/plan.js';
+import { selectServer } from '../routing/select-server.js';
+import { Lease } from '../session/lease.js';
+import type { Session } from '../session/session.js';
+import { hasBegun, isRunning } from '../session/transaction.js';
+import type { Backend } from '../source/backend.js';
+import { Trait } from '../sql/facts.js';
+import { Attempt } from './attempt.js';
+import { explainRead } from './explain-read.js';
+import type { Pending, Request } from './request.js';
+
+/** Begins an attempt, or returns a promise after which the request has one or has to ask again. */
+export function acquire(request: Request): Attempt | Promise<unknown> {
+  const { session } = request;
+  const { task, facts, hints } = request.command;
+  if (task.type === 'fetch') {
+    request.useSource(task.lease.sourceSession);
+    return request.begin(new Attempt(request, task.lease, PRIMARY.unrecognized));
+  }
+  const followed = (hints.needsSource ? undefined : session.transactionLease) ?? session.pinned.addressedBy(facts);
+  request.useSource(followed?.sourceSession ?? session.onSource(hints.source));
+  return followPlan(request);
+}
+
+function followPlan(request: Request): Attempt | Promise<unknown> {
+  const { session, sourceSession } = request;
+  const plan = selectServer(situationOf(request));
+  switch (plan.type) {
+    case 'run':
+      return plan.mustCatchUp ? planWait(request, plan) : borrow(request, plan, undefined);
+    case 'find_write_number':
+      return findWriteNumber(request) ?? followPlan(request);
+    case 'defer_transaction':
+      return session.pinned.leaveTransaction('deferred');
+    case 'release_old_primary':
+      return session.pinned.releaseOldPrimary(sourceSession);
+    case 'check_routines':
+      return session.pinned.checkRoutines(sourceSession);
+    case 'explain_snapshot':
+      return explainSnapshot(session);
+    case 'await_primary':
+      return request.holdBack(awaitPrimary(request));
+    case 'refuse':
+      throw sluiceError(plan.message);
+  }
+}
+
+function situationOf(request: Request): Situation<Backend> {
+  const { session, sourceSession, findings } = request;
+  return {
+    facts: request.command.facts,
+    hints: request.command.hints,
+    source: sourceSession.source,
+    poolKey: sourceSession.poolKey,
+    // On a source that the client has yet to use, its autocommit and access mode are those that it has elsewhere.
+    settings: sourceSession.settings ?? session.current.settings,
+    shares: session.shares,
+    transaction: transactionFacts(request),
+    primaryLease: session.pinned.primaryOf(sourceSession),
+    lastReplica: lastReplicaOf(request),
+    writeNumber: findings.writeNumber,
+    mayWait: findings.mayWait,
+    avoided: findings.avoided,
+    forced: findings.forced,
+    isOverdue: request.isOverdue,
+  };
+}
+
+function transactionFacts({ session, sourceSession }: Request): TransactionFacts<Backend> | undefined {
+  const { transaction, transactionLease: lease } = session;
+  if (transaction.phase === 'none') return undefined;
+  const running = isRunning(transaction) ? transaction : undefined;
+  const characteristics = 'characteristics' in transaction ? transaction.characteristics : undefined;
+  return {
+    phase: transaction.phase,
+    hasBegun: hasBegun(transaction),
+    access: characteristics?.access,
+    isolation: running?.mode.isolation ?? characteristics?.isolation,
+    snapshot: running?.snapshot,
+    lease,
+    otherSource: lease && lease.sourceSession !== sourceSession ? lease.sourceSession.source.name : undefined,
+    isOnReplacedServer: lease?.isOnReplacedServer ?? false,
+  };
+}
+
+function lastReplicaOf({ session, sourceSession, command: { facts } }: Request): Backend | undefined {
+  if (!(facts.traits & Trait.SESSION_VALUE) && facts.statements[0].kind !== 'diagnostics') return undefined;
+  const last = session.lastStatement.rowCount.at;
+  if (last?.role !== 'replica' || last.entry.state !== 'idle') return undefined;
+  return sourceSession.source.replicas.find(({ pool }) => pool.connections.has(last));
+}
+
+/** Fixes the last write that the read has to see. */
+function findWriteNumber(request: Request): Pending {
+  const { sourceSession } = request;
+  const { topology, config, written, accountsWriteNumber } = sourceSession.source;
+  const consistency = request.command.hints.consistency ?? config.consistency;
+  if (consistency === 'strong') {
+    return topology.freshness.latest().then((writeNumber) => {
+      request.learn(
+        writeNumber === undefined ? { writeNumber: Number.POSITIVE_INFINITY, mayWait: false } : { writeNumber },
+      );
+    });
+  }
+  const last = consistency === 'global' ? written : consistency === 'session' ? sourceSession.written : 0;
+  request.noteWriteNumber(Math.max(accountsWriteNumber, last));
+  return undefined;
+}
+
+/** A replica can wait only for a write whose position is known, so the primary is asked for that once. */
+function planWait(request: Request, plan: Run<Backend>): Attempt | Promise<unknown> {
+  const { freshness } = request.sourceSession.source.topology;
+  const { writeNumber = 0, isLocated } = request.findings;
+  const wait = freshness.waitFor(plan.backend.server, writeNumber);
+  if (wait) return borrow(request, plan, wait);
+  request.learn({ isLocated: true, mayWait: !isLocated });
+  return isLocated ? followPlan(request) : freshness.locate(writeNumber);
+}
+
+async function explainSnapshot(session: Session): Promise<void> {
+  const { transaction, transactionLease: lease } = session;
+  const read = isRunning(transaction) ? transaction.snapshot?.unexplained[0] : undefined;
+  if (lease && read) session.advance({ type: 'explained', verdict: await explainRead(lease.connection, read) });
+}
+
+async function awaitPrimary(request: Request): Promise<void> {
+  const { topology, config } = request.sourceSession.source;
+  const { deadline = performance.now() + config.failoverWait } = request.findings;
+  request.learn({ deadline });
+  const mayGo = (): boolean => selectServer(situationOf(request)).type !== 'await_primary';
+  if (!(await topology.until(mayGo, Math.max(0, deadline - performance.now())))) request.learn({ deadline: 0 });
+}
+
+function borrow(request: Request, plan: Run<Backend>, wait: Wait | undefined): Attempt | Promise<unknown> {
+  const { session, sourceSession } = request;
+  const { backend, decision, on } = plan;
+  const { pool } = backend;
+  request.choose(plan);
+  if (on === 'any' && decision.route === 'replica') sourceSession.source.balancer.charge(backend);
+  const last = on === 'last' ? session.lastStatement.rowCount.at : undefined;
+  if (last && pool.claim(last)) return begin(request, plan, wait, last);
+  const ready = (on === 'transaction' ? session.transactionLease : session.pinned.on(backend)) ?? pool.take(request);
+  return ready ? begin(request, plan, wait, ready) : waitForConnection(request, plan, wait);
+}
+
+async function waitForConnection(request: Request, plan: Run<Backend>, wait: Wait | undefined): Promise<void> {
+  const { connection } = begin(request, plan, wait, await plan.backend.pool.acquire(request));
+  // The server may have stopped being the primary meanwhile.
+  if (connection.role === 'replica' && plan.decision.route === 'primary') request.release();
+}
+
+function begin(request: Request, plan: Run<Backend>, wait: Wait | undefined, at: Lease | ServerConnection): Attempt {
+  const { transaction } = request.session;
+  const lease = at instanceof Lease ? at : lend(request, plan.backend, at);
+  const copy = plan.on === 'copy' && isRunning(transaction) ? transaction : undefined;
+  return request.begin(new Attempt(request, lease, plan.decision, wait, copy));
+}
+
+function lend({ session, sourceSession }: Request, backend: Backend, connection: ServerConnection): Lease {
+  const lease = new Lease(connection, backend, sourceSession);
+  if (connection.role === 'primary' && !session.shares) lease.pin('unshared');
+  if (connection.session.isExpired) lease.pin('password');
+  return lease;
+}

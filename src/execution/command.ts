@@ -1,0 +1,107 @@
+// A client's command, with what the lexer and the router have found out about it. It never changes.
+
+import type { VariableSamples } from '../pool/statement-cache.js';
+import { COM_QUERY, HEADER_LENGTH } from '../protocol/constants.js';
+import { sluiceError } from '../protocol/errors.js';
+import { commandMessage } from '../protocol/framing.js';
+import type { ResponseShape } from '../protocol/response-reader.js';
+import { type Prepared, parameterOf } from '../protocol/statement-packets.js';
+import type { ClientFacts, RouteHints } from '../routing/route-hints.js';
+import { plainHints } from '../routing/router.js';
+import type { Lease } from '../session/lease.js';
+import type { PreparedStatement } from '../session/prepared-statements.js';
+import type { Session } from '../session/session.js';
+import { analyze } from '../sql/analyze.js';
+import type { Facts, Operand, Syntax } from '../sql/facts.js';
+
+/** Where the SQL starts in a message. */
+export const SQL_START = HEADER_LENGTH + 1;
+
+/** Work of Sluice's own on a connection. The client's command goes on in `done`. */
+export interface Job {
+  readonly type: 'job';
+  readonly isLogin?: boolean;
+  readonly needsNew?: boolean;
+  run(lease: Lease): Promise<void>;
+  done(error?: unknown): void;
+}
+
+export type Task =
+  | { readonly type: 'query' }
+  /** Another command that is relayed as it is. */
+  | { readonly type: 'command'; readonly shape: ResponseShape }
+  /** `register` gives the statement's id for the client. */
+  | { readonly type: 'prepare'; register(prepared: Prepared, lease: Lease, samples?: VariableSamples): number }
+  | { readonly type: 'execute'; readonly prepared: PreparedStatement }
+  /** The cursor is on this lease. */
+  | { readonly type: 'fetch'; readonly prepared: PreparedStatement; readonly lease: Lease }
+  | Job;
+
+export const QUERY: Task = { type: 'query' };
+
+/** SQL and what is known of it. For a command that is not SQL, SQL that means the same. */
+export interface ParsedQuery {
+  /** A message, in which the SQL follows the command's byte. */
+  readonly sql: Buffer;
+  readonly syntax: Syntax;
+  readonly facts: Facts;
+  readonly hints: RouteHints;
+}
+
+export class Command implements ParsedQuery {
+  readonly sql: Buffer;
+  readonly syntax: Syntax;
+  readonly facts: Facts;
+  readonly hints: RouteHints;
+  /** Whether it runs SQL, and so counts as a statement. */
+  readonly executes: boolean;
+
+  constructor(
+    readonly message: Buffer,
+    readonly task: Task,
+    parsed: ParsedQuery,
+  ) {
+    this.sql = parsed.sql;
+    this.syntax = parsed.syntax;
+    this.facts = parsed.facts;
+    this.hints = parsed.hints;
+    this.executes = task.type === 'query' || task.type === 'execute';
+  }
+
+  /** The value of a literal or a parameter. */
+  valueFor(operand: Operand): Buffer | undefined {
+    if (operand.type === 'literal') return operand.value;
+    if (operand.type === 'expression' || this.task.type !== 'execute') return undefined;
+    const { types, longData } = this.task.prepared;
+    return types && !longData ? parameterOf(this.message, types, operand.index) : undefined;
+  }
+}
+
+export function parseQuery(session: Session, sql: Buffer, syntax: Syntax = session.current.syntax): ParsedQuery {
+  const facts = analyze(sql, SQL_START, syntax);
+  return { sql, syntax, facts, hints: applyRules(session, sql, syntax, facts, session.facts) };
+}
+
+/** Throws if the statement is denied or cannot be routed. */
+export function applyRules(
+  { client }: Session,
+  sql: Buffer,
+  syntax: Syntax,
+  facts: Facts,
+  as: ClientFacts,
+): RouteHints {
+  const { router, traffic, log } = client.services;
+  const hints = router.steer(sql, SQL_START, syntax, facts, as);
+  if (hints.type === 'steer') return hints;
+  if (hints.type === 'deny') {
+    traffic.ruleHits.add(hints.rule);
+    log.info({ client: client.id, user: as.user, rule: hints.rule }, 'a rule denied a statement');
+  }
+  throw sluiceError(hints.message);
+}
+
+/** For work of Sluice's own, which no rule applies to. It goes where a driver's start-up SQL would. */
+export function ownQuery(session: Session, source: string): ParsedQuery {
+  const facts: Facts = { statements: [{ kind: 'set', traits: 0, effects: [] }], traits: 0, hints: [] };
+  return { sql: commandMessage(COM_QUERY), syntax: session.current.syntax, facts, hints: plainHints(source, false) };
+}

@@ -1,0 +1,191 @@
+// Takes a command through its steps: acquire a connection, sync its state, send, relay the response, settle.
+//
+// A step returns a promise only when it has to wait. So a read on a warm connection goes straight through, and the slow
+// paths are ordinary async code.
+
+import { ConnectionLost } from '../pool/link.js';
+import { COM_QUERY } from '../protocol/constants.js';
+import { sluiceError } from '../protocol/errors.js';
+import { commandMessage } from '../protocol/framing.js';
+import type { ResponseShape } from '../protocol/response-reader.js';
+import type { Lease } from '../session/lease.js';
+import type { Session } from '../session/session.js';
+import { Trait } from '../sql/facts.js';
+import { acquire } from './acquire.js';
+import { Attempt } from './attempt.js';
+import { sendWait } from './catch-up.js';
+import type { Client } from './client.js';
+import { Command, type Job, ownQuery, type Task } from './command.js';
+import { startTimeout } from './interrupt.js';
+import { mayRunAgain, prepareRetry, retryCauseOf } from './recover.js';
+import { type Ending, Relay, type ResponseSink } from './relay.js';
+import { Request } from './request.js';
+import { ResponseTracker } from './response-tracker.js';
+import { endsConnection } from './retry.js';
+import { bindStatement, executeMessage } from './server-statement.js';
+import { settle } from './settle.js';
+import { recordStatement } from './statement-log.js';
+import { syncState } from './sync-state.js';
+
+/** Runs a command on a server, and ends it through the client's `finish` or `fail`. */
+export function dispatch(session: Session<Client>, command: Command): void {
+  const request = new Request(session, command);
+  session.client.noteRequest(request);
+  proceed(request);
+}
+
+/** Runs work of Sluice's own on a source's primary, or on a replica while there is none. */
+export function runJob(
+  session: Session<Client>,
+  source: string,
+  run: (lease: Lease) => Promise<void>,
+  needs?: Pick<Job, 'isLogin' | 'needsNew'>,
+): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const done = (error?: unknown): void => (error ? reject(error) : resolve());
+    const parsed = ownQuery(session, source);
+    dispatch(session, new Command(parsed.sql, { type: 'job', run, done, ...needs }, parsed));
+  });
+}
+
+/** Goes on from wherever the request stands. */
+function proceed(request: Request): void {
+  try {
+    request.throwIfStopped();
+    const attempt = request.session.pinned.saving ?? request.attempt ?? acquire(request);
+    if (!(attempt instanceof Attempt)) return resume(request, attempt);
+    const syncing = attempt.phase === 'leased' ? syncState(attempt) : undefined;
+    if (syncing) resume(request, syncing);
+    else send(attempt);
+  } catch (error) {
+    recover(request, error);
+  }
+}
+
+function resume(request: Request, pending: Promise<unknown>): void {
+  pending.then(
+    () => proceed(request),
+    (error) => recover(request, error),
+  );
+}
+
+function send(attempt: Attempt): void {
+  const { request, session, lease, connection } = attempt;
+  const { task, hints, facts, executes } = attempt.command;
+  if (task.type === 'job') return runOn(request, task, lease);
+  if (connection.link.failure) throw connection.link.failure;
+  const bound = task.type === 'execute' ? bindStatement(attempt, task.prepared) : undefined;
+  if (task.type === 'execute' && !bound) {
+    // Since it was prepared, the statement has been closed to make room under max_prepared_stmt_count.
+    request.release();
+    return resume(request, Promise.resolve());
+  }
+  if (hints.timeout !== undefined && executes) startTimeout(request, hints.timeout);
+  attempt.noteSent(bound);
+  if (connection.role === 'primary' && executes) {
+    if (lease.isExpendable && !mayRunAgain(attempt)) lease.noteUnrepeatable();
+    if (facts.traits & Trait.WRITE_LOCK) lease.sourceSession.source.noteWriteLock(lease, true);
+  }
+  connection.occupy(session.lastStatement);
+  if (attempt.wait || (task.type === 'execute' && task.prepared.longData)) sendTogether(attempt);
+  else sendCommand(attempt);
+}
+
+function runOn(request: Request, job: Job, lease: Lease): void {
+  job.run(lease).then(
+    () => end(request),
+    (error) => recover(request, error),
+  );
+}
+
+/** Makes one write of the command and of what has to go ahead of it. */
+function sendTogether(attempt: Attempt): void {
+  attempt.connection.link.together(() => {
+    if (attempt.wait) sendWait(attempt, attempt.wait);
+    sendCommand(attempt);
+  });
+}
+
+function sendCommand(attempt: Attempt): void {
+  const { session, connection, rewritten, bound } = attempt;
+  const { task } = attempt.command;
+  let { message } = attempt.command;
+  if (task.type === 'execute' && bound) message = executeMessage(message, task.prepared, bound, connection);
+  else if (rewritten) message = commandMessage(COM_QUERY, rewritten.sql);
+  const sink = session.client.sinkFor(attempt);
+  connection.link.send(message, new Relay(shapeOf(task), new ResponseTracker(attempt), sink, ENDING));
+}
+
+function shapeOf(task: Task): ResponseShape {
+  if (task.type === 'command') return task.shape;
+  if (task.type === 'prepare') return 'prepared';
+  return task.type === 'fetch' ? 'rows' : 'results';
+}
+
+const ENDING: Ending<ResponseTracker> = { complete, recover: ({ attempt }, cause) => recover(attempt.request, cause) };
+
+function complete(response: ResponseTracker, sink: ResponseSink): void {
+  const { attempt } = response;
+  const { request, session, lease, connection } = attempt;
+  attempt.enter('settling');
+  if (session.client.isUploading || endsConnection(response.error) || response.isReleased) {
+    sink.end();
+    session.pinned.forget(lease);
+    connection.link.destroy('the server ended the connection');
+    session.client.close();
+    return end(request);
+  }
+  const settling = settle(response);
+  if (settling) answerAfter(settling, response, sink);
+  else answer(response, sink);
+}
+
+/** The answer waits, so that a client which has it can rely on all that follows from it, such as the end of a pin. */
+function answerAfter(settling: Promise<unknown>, response: ResponseTracker, sink: ResponseSink): void {
+  const { request, session, lease } = response.attempt;
+  sink.holdBack();
+  settling
+    .catch(({ message }: Error) => {
+      lease.connection.link.destroy(message);
+      session.client.failNextCommand(
+        sluiceError(`lost the connection to ${lease.backend.server.name} (${message}); connect again`),
+      );
+    })
+    .then(() => answer(response, sink))
+    .catch((fault) => recover(request, fault));
+}
+
+function answer(response: ResponseTracker, sink: ResponseSink): void {
+  sink.end();
+  if (response.attempt.command.executes) recordStatement(response);
+  end(response.attempt.request);
+}
+
+function end(request: Request): void {
+  const { task } = request.command;
+  request.end();
+  if (task.type === 'job') task.done();
+  else request.session.client.finish();
+}
+
+/** Tries again if that is harmless and may help, and otherwise ends the command with the error. */
+function recover(request: Request, error: unknown): void {
+  const { session, attempt, plan } = request;
+  const { task } = request.command;
+  const cause = retryCauseOf(request, error);
+  if (cause && plan) return resume(request, prepareRetry(request, plan.backend, cause, error as Error));
+
+  const isSent = attempt?.isSent ?? false;
+  const server = (attempt?.lease ?? plan ?? session.transactionLease)?.backend.server.name ?? 'the server';
+  if (isSent) attempt?.connection.link.destroy((error as Error).message);
+  if (task.type === 'execute') session.statements.dropLongData(task.prepared);
+  request.end();
+
+  const what = isSent
+    ? `lost the connection to ${server}; the statement's outcome is not known`
+    : `cannot reach ${server}`;
+  const stop = session.client.fatalError ?? request.interruption;
+  const answer = error instanceof ConnectionLost ? (stop ?? sluiceError(`${what}: ${error.message}`)) : error;
+  if (task.type === 'job') task.done(answer);
+  else session.client.fail(answer, { fatal: isSent, silent: attempt?.hasAnswered ?? false });
+}

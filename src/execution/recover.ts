@@ -1,0 +1,120 @@
+// Describes a failed attempt to `retryCause`, and readies the request for its next one.
+
+import { SERVER_STATUS_IN_TRANS_READONLY } from '../protocol/constants.js';
+import { ACCOUNT_REFUSALS, SqlError, sluiceError } from '../protocol/errors.js';
+import { PRIMARY } from '../routing/decide.js';
+import { isBound, isRunning } from '../session/transaction.js';
+import type { Backend } from '../source/backend.js';
+import { isRepeatable, mayHideWrite } from '../sql/classify.js';
+import type { Attempt } from './attempt.js';
+import type { Request } from './request.js';
+import { type RetryCause, retryCause } from './retry.js';
+
+export function retryCauseOf(request: Request, error: unknown): RetryCause | undefined {
+  const { session, attempt, plan, command, findings } = request;
+  const { source } = request.sourceSession;
+  const isStopped = request.interruption || session.client.isClosed || session.client.fatalError;
+  if (!plan || isStopped || attempt?.hasAnswered || attempt?.phase === 'settling') return undefined;
+  const transaction = attempt?.lease.hasTransaction ? session.transaction : undefined;
+  const isRepeatableRead = transaction && isRunning(transaction) && transaction.mode.isolation === 'REPEATABLE-READ';
+  const snapshot = isRepeatableRead ? transaction.snapshot : undefined;
+  return retryCause({
+    error,
+    isReadOnlyServer: error instanceof SqlError && source.topology.driver.refusesWrites(error),
+    earlierFailures: findings.failures,
+    task: command.task.type,
+    facts: command.facts,
+    role: attempt?.connection.role ?? plan.backend.role,
+    isSent: attempt?.isSent ?? false,
+    mayRunAgain: attempt !== undefined && mayRunAgain(attempt),
+    holdsState: attempt?.lease.holdsState ?? false,
+    transaction: attempt?.copy ? 'copy' : transaction && isBound(transaction) ? 'bound' : 'none',
+    primary: !source.primary ? 'none' : source.primary.pool.waiting > 0 ? 'busy' : 'free',
+    hasOlderSnapshot: snapshot !== undefined && snapshot.writeNumber !== source.written,
+    isForced: findings.forced !== undefined,
+    isReadOnlyRerun: findings.lostWith !== undefined,
+    isOverdue: request.isOverdue,
+  });
+}
+
+/** Whether a statement that was sent can be sent again if its connection is lost, without writing twice. */
+export function mayRunAgain(attempt: Attempt): boolean {
+  if (!isRepeatable(attempt.command.facts) || attempt.decision === PRIMARY.hidden_write) return false;
+  // Running it again as read-only is the proof that it writes nothing. That cannot be done inside a transaction.
+  return !mayHaveWritten(attempt) || (!attempt.lease.hasTransaction && (attempt.request.settings?.autocommit ?? false));
+}
+
+function mayHaveWritten({ request, command, connection: { role, session } }: Attempt): boolean {
+  const isReadOnly = session.inTransaction
+    ? session.status & SERVER_STATUS_IN_TRANS_READONLY
+    : request.settings?.readOnly;
+  return command.executes && role === 'primary' && !isReadOnly && mayHideWrite(command.facts.statements[0]);
+}
+
+/** Ends the failed attempt on `backend`, and does what the cause calls for. */
+export async function prepareRetry(request: Request, backend: Backend, cause: RetryCause, error: Error): Promise<void> {
+  const { attempt, findings, command } = request;
+  const { client } = request.session;
+  const { log, traffic } = client.services;
+  const { topology } = request.sourceSession.source;
+  // Sluice itself cuts a connection on which the wait ahead of a read has failed.
+  const wasBehind = attempt?.wait !== undefined && !findings.mayWait;
+  const sent = attempt?.isSent && !wasBehind ? attempt : undefined;
+  if (cause === 'hidden_write' && findings.lostWith) client.failNextCommand(findings.lostWith);
+  if (cause === 'connection' && sent && mayHaveWritten(sent)) {
+    request.learn({ lostWith: findings.lostWith ?? lossOf(backend, "the statement's outcome is not known", error) });
+  }
+  request.learn({ failures: findings.failures + 1 });
+  if (attempt) leaveConnection(attempt, cause);
+  request.release();
+  if (sent && !client.fatalError) traffic.retries.add(cause);
+  log.debug({ client: client.id, server: backend.server.name, fault: cause, cause: error.message }, 'trying again');
+
+  switch (cause) {
+    case 'connection': {
+      if (wasBehind) return;
+      if (backend.role === 'replica') request.learn({ avoided: [...findings.avoided, backend] });
+      if (sent && command.executes) return ruleOutKill(sent, error);
+      const checking = topology.recheck(backend.server);
+      return backend.role === 'primary' ? checking : undefined;
+    }
+    case 'hidden_write':
+      return request.learn({ forced: PRIMARY.hidden_write });
+    case 'read_only_primary':
+      return topology.recheck(backend.server);
+    case 'statement_limit':
+      return backend.shedStatements();
+    case 'unfit_replica':
+      request.learn({ forced: PRIMARY.no_replica });
+      if (attempt || !(error instanceof SqlError && ACCOUNT_REFUSALS.has(error.code))) return;
+      if (!backend.refuses(request.poolKey))
+        log.warn({ server: backend.server.name }, `a replica refuses a login: ${error.message}`);
+      return backend.noteRefusal(request.poolKey);
+  }
+}
+
+/** A connection that was killed looks like one that the network broke. Only the server's count of kills tells. */
+async function ruleOutKill({ session, lease, killsBefore = -1 }: Attempt, error: Error): Promise<void> {
+  const { server } = lease.backend;
+  if (server.up) await lease.sourceSession.source.topology.recheck(server);
+  if (!server.up || (server.counters?.kills ?? Number.POSITIVE_INFINITY) <= killsBefore) return;
+  session.client.failNextCommand(
+    error instanceof SqlError ? error : lossOf(lease.backend, 'the statement may have been killed', error),
+  );
+}
+
+function lossOf({ server }: Backend, meaning: string, { message }: Error): SqlError {
+  return sluiceError(`lost the connection to ${server.name}; ${meaning}: ${message}`);
+}
+
+function leaveConnection({ request, lease, connection, isSent, bound }: Attempt, cause: RetryCause): void {
+  if (cause === 'connection') return connection.link.destroy('the server ended the connection');
+  if (!isSent) return;
+  connection.session.noteWarnings(true);
+  if (bound) {
+    connection.statements.withdraw(bound.text);
+    connection.statements.close(bound.statement);
+  }
+  // The refused statement may have opened a transaction, and its error does not say.
+  if (lease.isFree && !request.settings?.autocommit) lease.backend.pool.retire(connection);
+}

@@ -1,0 +1,106 @@
+// Turns a response into an event for the client's transaction, and makes the server agree with the outcome.
+
+import { SERVER_STATUS_AUTOCOMMIT, SERVER_STATUS_IN_TRANS_READONLY } from '../protocol/constants.js';
+import { NO_CHARACTERISTICS } from '../protocol/session-track.js';
+import { asksForCursor, sendsTypes, withTypes } from '../protocol/statement-packets.js';
+import type { PastRead } from '../session/snapshot.js';
+import { isRunning, isUnflagged, type Observed, type Response, unreported } from '../session/transaction.js';
+import { controlsTransaction, locksTables } from '../sql/classify.js';
+import { Trait } from '../sql/facts.js';
+import type { Attempt } from './attempt.js';
+import { type Command, SQL_START } from './command.js';
+import type { Pending } from './request.js';
+import type { ResponseTracker } from './response-tracker.js';
+
+const MAX_EXPLAINED_BYTES = 64 * 1024;
+
+export function observe({ session: { settings }, connection }: Attempt): Observed {
+  const { status, characteristics, hasRead } = connection.session;
+  const defaults = { isolation: settings.text('transaction_isolation'), isReadOnly: settings.readOnly };
+  return { status, characteristics, hasRead, isOnReplica: connection.role === 'replica', defaults };
+}
+
+export function settleTransaction(response: ResponseTracker): Pending {
+  const { session, lease } = response.attempt;
+  // A fetch goes to its cursor, wherever the transaction is.
+  if (session.transaction.phase !== 'none' && !lease.hasTransaction) return undefined;
+  const correcting = settleInherited(response);
+  return correcting ? correcting.then(() => advance(response)) : advance(response);
+}
+
+/** A statement that has ended the copy of a transaction has ended the transaction. */
+export async function settleCopy(response: ResponseTracker): Promise<void> {
+  const { session, connection } = response.attempt;
+  const hasEnded = response.ran.some((each) => controlsTransaction(each) || locksTables(each));
+  if (!hasEnded && connection.session.status & SERVER_STATUS_IN_TRANS_READONLY) return connection.rollBack();
+  await session.pinned.leaveTransaction('ended');
+  await settleTransaction(response);
+}
+
+/**
+ * `SET autocommit = 1` ends a transaction and leaves its isolation level and access mode to the next. What the tracker
+ * does not show of them is announced, so that it stays with this client. After other implicit ends, it is cleared.
+ */
+function settleInherited(response: ResponseTracker): Pending {
+  const { attempt, inherited } = response;
+  const { connection } = attempt;
+  if (!inherited || connection.session.inTransaction) return undefined;
+  const { characteristics, defaults } = observe(attempt);
+  const missing = unreported(inherited, characteristics, defaults);
+  if (missing === NO_CHARACTERISTICS) return undefined;
+  return response.ran.some(({ kind }) => kind === 'set') ? connection.startTransaction(missing) : connection.rollBack();
+}
+
+function advance(response: ResponseTracker): Pending {
+  const { session, lease, connection } = response.attempt;
+  const server = connection.session;
+  const before = session.transaction;
+  if (!server.inTransaction) {
+    // After an error, MariaDB does not report that the characteristics were used up until they next change.
+    const areUsedUp =
+      server.characteristics.begin !== 'none' || (controlsTransaction(response.statement) && !response.error);
+    server.noteTransactionEnd({ keepsCharacteristics: !areUsedUp });
+    if (
+      before.phase === 'none' &&
+      server.status & SERVER_STATUS_AUTOCOMMIT &&
+      server.characteristics === NO_CHARACTERISTICS
+    )
+      return undefined;
+  }
+  const event = eventOf(response);
+  session.advance(event, lease);
+  // On a replica, locks that outlast the statement would only hold up replication.
+  return !lease.hasTransaction && isUnflagged(before, event) ? connection.rollBack() : undefined;
+}
+
+function eventOf(response: ResponseTracker): Response {
+  const { attempt, statement, error, inherited, wrote } = response;
+  const { session, lease, command } = attempt;
+  const { status, characteristics, hasRead, isOnReplica, defaults } = observe(attempt);
+  const hasSnapshot = isRunning(session.transaction) && session.transaction.snapshot?.verdict === 'taken';
+  return {
+    type: 'response',
+    status,
+    characteristics,
+    hasRead,
+    isOnReplica,
+    defaults,
+    facts: command.facts,
+    ran: command.executes ? response.ran : undefined,
+    last: statement,
+    hasFailed: error !== undefined,
+    inherited,
+    wrote,
+    read: isOnReplica && !hasSnapshot ? pastRead(command) : undefined,
+    writeNumber: isOnReplica ? lease.sourceSession.source.written : 0,
+  };
+}
+
+function pastRead({ facts, task, sql, message }: Command): PastRead | undefined {
+  if (facts.statements.length > 1 || facts.statements[0].kind !== 'select') return undefined;
+  if (facts.traits & (Trait.ROUTINE | Trait.USER_VARIABLE) || message.length > MAX_EXPLAINED_BYTES) return undefined;
+  if (task.type !== 'execute') return { sql: Buffer.from(sql.subarray(SQL_START)), execute: undefined };
+  const { types, parameters } = task.prepared;
+  const execute = types && !sendsTypes(message, parameters) ? withTypes(message, types) : Buffer.from(message);
+  return asksForCursor(message) ? undefined : { sql: sql.subarray(SQL_START), execute };
+}

@@ -1,0 +1,74 @@
+// Counts a statement whose response has ended, and logs it if it was slow or all are logged.
+
+import { performance } from 'node:perf_hooks';
+import { decodeName } from '../sql/charsets.js';
+import { mayWrite } from '../sql/classify.js';
+import { type Digest, digest } from '../sql/digest.js';
+import type { DigestEntry } from '../telemetry/digests.js';
+import { logsDebug } from '../telemetry/log.js';
+import type { Attempt } from './attempt.js';
+import { type Command, SQL_START } from './command.js';
+import type { ResponseTracker } from './response-tracker.js';
+
+/** Bounds the work for a statement whose shape is new, as that of a bulk insert often is. */
+const DIGEST_TOKENS = 2000;
+const LOGGED_BYTES = 4096;
+
+export function recordStatement(response: ResponseTracker): void {
+  const { attempt, rows, error } = response;
+  const { request, session, lease, decision } = attempt;
+  const { facts } = attempt.command;
+  const { config, log } = session.client.services;
+  const { traffic } = lease.backend;
+  const now = performance.now();
+  const milliseconds = now - request.startedAt;
+  traffic.statements.add(decision);
+  traffic.duration.observe(milliseconds / 1000);
+  if (decision.route === 'primary' && facts.statements.some(mayWrite)) traffic.writes++;
+  else if (facts.statements[0].kind === 'select') traffic.reads++;
+  const entry = entryFor(attempt);
+  entry.record(decision, milliseconds, rows, error !== undefined, now);
+
+  const { slowStatement } = config.log;
+  if (slowStatement > 0 && milliseconds >= slowStatement) {
+    log.warn(describe(response, entry, milliseconds), 'slow statement');
+  } else if (logsDebug(config)) {
+    log.debug(describe(response, entry, milliseconds), 'statement');
+  }
+}
+
+export function digestOf({ sql, syntax }: Command): Digest {
+  return digest(sql, SQL_START, syntax, DIGEST_TOKENS);
+}
+
+/** The shape comes from the lexer's one pass, which for a prepared statement was at its prepare. */
+function entryFor({ session, command }: Attempt): DigestEntry {
+  const { traffic, config } = session.client.services;
+  const { shape = 0 } = command.facts;
+  return traffic.digests.find(shape) ?? traffic.digests.add(shape, digestOf(command), config.admin.maxDigests);
+}
+
+/** A server's error message is left out, since it may quote a value. */
+function describe({ attempt, rows, error }: ResponseTracker, { id, text }: Digest, milliseconds: number): object {
+  const { session, lease, command, decision } = attempt;
+  return {
+    client: session.client.id,
+    user: session.identity.name,
+    schema: session.facts.schema,
+    source: lease.sourceSession.source.name,
+    server: lease.backend.server.name,
+    route: decision.route,
+    reason: decision.reason,
+    rule: command.hints.rule,
+    ms: Math.round(milliseconds * 1000) / 1000,
+    rows,
+    error: error?.code,
+    digest: id,
+    sql: session.client.services.config.log.literals ? textOf(command) : text,
+  };
+}
+
+function textOf({ sql, syntax }: Command): string {
+  const end = SQL_START + LOGGED_BYTES;
+  return decodeName(sql.toString('latin1', SQL_START, end), syntax.charset) + (sql.length > end ? '…' : '');
+}

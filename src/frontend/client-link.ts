@@ -1,0 +1,260 @@
+// The socket to a client: messages in and packets out, through TLS and compression if they were negotiated.
+
+import type { Socket } from 'node:net';
+import { type SecureContext, TLSSocket } from 'node:tls';
+import { copyOf } from '../protocol/bytes.js';
+import { Compression } from '../protocol/compression.js';
+import { MessageReader, messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
+import type { OutputBuffer } from '../protocol/output-buffer.js';
+import { adopt, certificateFault, closeOnTlsError, type OnBytes, Outlet, readByEvents } from '../protocol/socket.js';
+
+/** How long a client that has stopped reading may keep its last packets, and so its socket, waiting. */
+const CLOSE_TIMEOUT = 2000;
+
+export interface Certificate {
+  readonly context: SecureContext;
+  readonly fingerprint: Buffer;
+  readonly selfSigned: boolean;
+  readonly requestCert: boolean;
+}
+
+export interface ClientListener {
+  input(): void;
+  /** The client has sent its last byte, and may still be reading. */
+  ended(): void;
+  /** It is no longer behind. */
+  drained(): void;
+  disconnected(): void;
+}
+
+export class ClientGone extends Error {}
+
+export class ClientLink {
+  readonly messages: MessageReader;
+  /** Undefined on a Unix socket. */
+  address: string | undefined;
+  /** The sequence id of the next packet to send. */
+  sequence = 0;
+  hasEnded = false;
+  /** Beyond this many bytes that nobody has asked for yet, the socket is no longer read. */
+  backlogLimit: number;
+  private socket!: Socket;
+  private outlet!: Outlet;
+  private compression: Compression | undefined;
+  private wantsInput = false;
+  private paused = false;
+  private overdue: Error | undefined;
+  private wake: (() => void) | undefined;
+
+  constructor(
+    accepted: Socket,
+    limit: number,
+    private readonly listener: ClientListener,
+    private readonly bytes: { received: number; sent: number },
+  ) {
+    this.address = accepted.remoteAddress;
+    this.messages = new MessageReader(limit, 'limits.login_packet_size');
+    this.backlogLimit = limit;
+    this.use(adopt(accepted, this.receive));
+  }
+
+  get isTls(): boolean {
+    return this.socket instanceof TLSSocket;
+  }
+
+  /** TLS or a Unix socket. */
+  get isSecure(): boolean {
+    return this.isTls || this.address === undefined;
+  }
+
+  /** The status variables that describe a link, with the values that a server would give for this one. */
+  get status(): ReadonlyMap<string, string> {
+    const tls = this.socket instanceof TLSSocket ? this.socket : undefined;
+    const cipher = tls?.getCipher().name ?? '';
+    return new Map([
+      ['Ssl_cipher', cipher],
+      ['Ssl_cipher_list', cipher],
+      ['Ssl_version', tls?.getProtocol() ?? ''],
+      ['Compression', this.compression ? 'ON' : 'OFF'],
+      ['Compression_algorithm', this.compression ? 'zlib' : ''],
+      ['Compression_level', this.compression ? '6' : '0'],
+    ]);
+  }
+
+  get backlog(): number {
+    return this.messages.queue.length + (this.compression?.queue.length ?? 0);
+  }
+
+  /** The next whole message, if there is one. It is the caller's to keep and to change. */
+  next(): Buffer | undefined {
+    const { messages } = this;
+    let message = messages.next();
+    // Frames are inflated only as they are needed, which bounds what a small frame can grow to in memory.
+    while (!message && this.compression) {
+      const inflated = this.compression.next();
+      if (!inflated) break;
+      messages.queue.push(inflated);
+      message = messages.next();
+    }
+    this.wantsInput = !message;
+    if (message) this.sequence = messages.lastSequence + 1;
+    else this.readOn();
+    return message;
+  }
+
+  /** The next payload of a login. */
+  async hear(): Promise<Buffer> {
+    return payloadOf(await this.until(() => this.next()));
+  }
+
+  /** Tries `attempt` now and after each read, until it gives a value. */
+  async until<T>(attempt: () => T | undefined): Promise<T> {
+    for (;;) {
+      const value = attempt();
+      this.wantsInput = value === undefined;
+      if (value !== undefined) return value;
+      if (this.hasEnded) throw new ClientGone();
+      if (this.overdue) throw this.overdue;
+      this.readOn();
+      await new Promise<void>((resolve) => {
+        this.wake = resolve;
+      });
+    }
+  }
+
+  /** Runs `step`, in which `until` throws the given error once the time is up. */
+  async within<T>(timeout: number, error: () => Error, step: () => Promise<T>): Promise<T> {
+    const timer = setTimeout(() => {
+      this.overdue = error();
+      this.wake?.();
+    }, timeout);
+    try {
+      return await step();
+    } finally {
+      clearTimeout(timer);
+      this.overdue = undefined;
+    }
+  }
+
+  send(...payloads: Buffer[]): void {
+    const parts: Buffer[] = [];
+    const collector = { write: (bytes: Buffer) => parts.push(bytes) };
+    for (const payload of payloads) this.sequence = writeMessage(collector, messageOf(payload), this.sequence);
+    this.write(Buffer.concat(parts));
+  }
+
+  /** For packets that were numbered elsewhere. */
+  continueAt(sequence: number): void {
+    this.sequence = sequence;
+  }
+
+  /** Sends a packet that answers no command. */
+  announce(payload: Buffer): void {
+    this.sequence = 0;
+    if (this.compression) this.compression.sequence = 0;
+    this.send(payload);
+  }
+
+  flush(output: OutputBuffer): void {
+    const { bytes, length } = output;
+    output.length = 0;
+    this.write(bytes, length);
+  }
+
+  /** It has yet to read what it was sent, and should be sent no more. */
+  get isBehind(): boolean {
+    return this.outlet.isBehind;
+  }
+
+  async startTls({ context, requestCert }: Certificate): Promise<void> {
+    const { queue } = this.messages;
+    // What came after the request for TLS is the start of its handshake, and is never read as a packet.
+    this.socket.pause();
+    if (queue.length > 0) this.socket.unshift(queue.take(queue.length));
+    const secure = new TLSSocket(this.socket, { isServer: true, secureContext: context, requestCert });
+    let isReady: true | undefined;
+    secure.once('secure', () => {
+      isReady = true;
+      this.wake?.();
+    });
+    closeOnTlsError(secure);
+    this.use(readByEvents(secure, this.receive));
+    this.paused = false;
+    await this.until(() => isReady);
+  }
+
+  /** Why the client's certificate cannot be trusted, if it cannot. */
+  get certificateFault(): string | undefined {
+    return this.socket instanceof TLSSocket ? certificateFault(this.socket) : 'it did not use TLS';
+  }
+
+  startCompression(limit: number): void {
+    const { queue } = this.messages;
+    this.compression = new Compression(limit);
+    if (queue.length > 0) this.compression.queue.push(queue.take(queue.length));
+  }
+
+  /** Closes after the last packets have been written. */
+  close(): void {
+    const { socket } = this;
+    this.hasEnded = true;
+    this.wake?.();
+    if (socket.writableLength === 0 && this.backlog === 0) {
+      socket.destroy();
+      return;
+    }
+    // Closing with unread input resets the connection, and the client would never see its error. So input is dropped.
+    const timer = setTimeout(() => socket.destroy(), CLOSE_TIMEOUT).unref();
+    socket.once('close', () => clearTimeout(timer));
+    this.outlet.end();
+    this.readOn();
+  }
+
+  private write(bytes: Buffer, length = bytes.length): void {
+    const { outlet, compression } = this;
+    this.bytes.sent += length;
+    if (compression) outlet.write(compression.compress(bytes.subarray(0, length)));
+    else outlet.write(bytes, length);
+  }
+
+  private readOn(): void {
+    if (!this.paused) return;
+    this.paused = false;
+    this.socket.resume();
+  }
+
+  private use(socket: Socket): void {
+    this.socket = socket;
+    this.outlet = new Outlet(socket);
+    const end = (tell: () => void) => (): void => {
+      if (socket !== this.socket) return;
+      this.hasEnded = true;
+      this.wake?.();
+      tell();
+    };
+    socket.on('error', () => socket.destroy());
+    socket.on('drain', () => this.listener.drained());
+    socket.on(
+      'end',
+      end(() => this.listener.ended()),
+    );
+    socket.on(
+      'close',
+      end(() => this.listener.disconnected()),
+    );
+  }
+
+  private readonly receive: OnBytes = (length, bytes) => {
+    if (this.hasEnded) return;
+    this.bytes.received += length;
+    (this.compression ?? this.messages).queue.push(copyOf(bytes, 0, length));
+    if (this.wake) {
+      this.wake();
+      this.wake = undefined;
+    }
+    this.listener.input();
+    if (this.wantsInput || this.backlog <= this.backlogLimit) return;
+    this.paused = true;
+    this.socket.pause();
+  };
+}

@@ -1,0 +1,96 @@
+// COM_QUERY, and the few statements that Sluice answers itself.
+
+import { Command, parseQuery, QUERY, SQL_START } from '../../execution/command.js';
+import { dispatch } from '../../execution/execute.js';
+import { COM_QUERY } from '../../protocol/constants.js';
+import { sluiceError } from '../../protocol/errors.js';
+import { commandMessage } from '../../protocol/framing.js';
+import { applyPreference } from '../../routing/preferences.js';
+import type { RouteHints } from '../../routing/route-hints.js';
+import { analyze } from '../../sql/analyze.js';
+import { type Facts, type Statement, Trait } from '../../sql/facts.js';
+import type { ClientSession } from '../client.js';
+import { kill } from './kill.js';
+
+export function query(session: ClientSession, message: Buffer): void {
+  run(session, new Command(message, QUERY, parseQuery(session, message)));
+}
+
+/** Runs a statement, sent as text or prepared. */
+export function run(session: ClientSession, command: Command): void {
+  countRules(session, command.hints);
+  runStatements(session, command);
+}
+
+function countRules(session: ClientSession, hints: RouteHints): void {
+  const { id, services } = session.client;
+  if (hints.rule !== undefined) services.traffic.ruleHits.add(hints.rule);
+  for (const rule of hints.dryRuns) {
+    services.traffic.ruleHits.add(rule);
+    services.log.info({ client: id, user: session.identity.name, rule }, 'a dry-run rule matched a statement');
+  }
+  if (hints.unknownSource !== undefined) session.noteUnknownSource(hints.unknownSource);
+}
+
+function runStatements(session: ClientSession, command: Command): void {
+  const { statements } = command.facts;
+  if (statements.length === 1 && statements[0].effects.length === 0) return dispatch(session, command);
+  if (setsPreferences(command.facts)) return setPreferences(session, command);
+  if (needsParts(session, command)) return runPart(session, command, 0);
+  const effect = statements.length === 1 ? statements[0].effects.find(({ type }) => type === 'kill') : undefined;
+  if (effect?.type === 'kill') return kill(session, command, effect);
+  dispatch(session, command);
+}
+
+/** Sluice carries out a KILL itself, and looks into the rows of SHOW STATUS. */
+const standsAlone = ({ kind, traits }: Statement): boolean => kind === 'kill' || (traits & Trait.LISTS_STATUS) !== 0;
+
+/** Reads belong with the snapshot of a transaction on a replica, and the statements around them may not. */
+function startsOnReplica({ transactionLease }: ClientSession, statements: readonly Statement[]): boolean {
+  return transactionLease?.connection.role === 'replica' && statements.some(({ kind }) => kind !== 'select');
+}
+
+/** Whether it is a batch whose statements cannot all be sent to one server. */
+function needsParts(session: ClientSession, { facts, task }: Command): boolean {
+  if (facts.statements.length === 1 || task.type !== 'query' || facts.traits & Trait.UNPARSED) return false;
+  if (!session.current.settings?.multiStatements) return false;
+  return facts.statements.some(standsAlone) || startsOnReplica(session, facts.statements);
+}
+
+/** Runs the part of a batch that starts with its `first` statement. Rules and hints were applied to the whole. */
+function runPart(session: ClientSession, batch: Command, first: number): void {
+  const { sql, hints } = batch;
+  const { statements, boundaries = [] } = batch.facts;
+  const goesAlone = standsAlone(statements[first] as Statement) || startsOnReplica(session, statements);
+  const cut = statements.findIndex((each, i) => i > first && (goesAlone || standsAlone(each)));
+  const message = commandMessage(COM_QUERY, sql.subarray(boundaries[first - 1] ?? SQL_START, boundaries[cut - 1]));
+  const { syntax } = session.current;
+  session.client.continueWith(cut < 0 ? undefined : () => runPart(session, batch, cut));
+  runStatements(
+    session,
+    new Command(message, QUERY, { sql: message, syntax, facts: analyze(message, SQL_START, syntax), hints }),
+  );
+}
+
+/** Throws if the statement mixes Sluice's settings with anything that a server would have to run. */
+export function setsPreferences({ statements }: Facts): boolean {
+  if (!statements.some(({ effects }) => effects.some(({ type }) => type === 'set_sluice'))) return false;
+  if (statements.length === 1 && statements[0].effects.every(({ type }) => type === 'set_sluice')) return true;
+  throw sluiceError('SET sluice_… must be a statement of its own, with no other variable and not in a batch');
+}
+
+function setPreferences(session: ClientSession, command: Command): void {
+  const { client } = session;
+  let { preferences } = session.facts;
+  for (const effect of command.facts.statements[0].effects) {
+    if (effect.type !== 'set_sluice') continue;
+    if (effect.value?.type === 'expression')
+      throw sluiceError(`${effect.name} takes a string or DEFAULT, not an expression`);
+    const value = effect.value && command.valueFor(effect.value)?.toString();
+    const applied = applyPreference(preferences, effect.name, value, client.services.router);
+    if ('message' in applied) throw sluiceError(applied.message);
+    preferences = applied;
+  }
+  session.prefer(preferences);
+  client.ok();
+}

@@ -1,0 +1,66 @@
+// The open connections of one pool, and the state that each is in.
+
+import type { ServerConnection } from './connection.js';
+import { LoginEpochs } from './login-epochs.js';
+import type { PoolState } from './pool-entry.js';
+import type { PoolKey } from './pool-key.js';
+import type { ConnectionRequest } from './wait-queue.js';
+
+/** The score of the connection that the client had last, which no other can beat. */
+const BEST_SCORE = 4;
+
+export class ConnectionSet {
+  readonly all = new Set<ServerConnection>();
+  /** The most recently used is last. */
+  readonly idle: ServerConnection[] = [];
+  readonly reserved = new Set<ServerConnection>();
+  readonly epochs = new LoginEpochs();
+
+  /** The one place where a connection's state changes. One that is closing stays so. */
+  move(connection: ServerConnection, state: PoolState): void {
+    const { entry } = connection;
+    const { idle } = this;
+    if (entry.state === state || entry.state === 'closing') return;
+    if (entry.state === 'reserved') this.reserved.delete(connection);
+    if (entry.state === 'idle') {
+      // Unlike splice, this makes no array.
+      for (let i = idle.lastIndexOf(connection) + 1; i < idle.length; i++) idle[i - 1] = idle[i] as ServerConnection;
+      idle.pop();
+    }
+    entry.state = state;
+    if (state === 'reserved') this.reserved.add(connection);
+    if (state === 'idle') idle.push(connection);
+  }
+
+  withKey({ id }: PoolKey): ServerConnection[] {
+    return [...this.all].filter(({ poolKey }) => poolKey.id === id);
+  }
+
+  /** Leases an idle connection: the client's last one, or else one that needs no change and holds nobody's values. */
+  lease(request: ConnectionRequest): ServerConnection | undefined {
+    const connection = request.takesAny ? this.idle[0] : request.needsNew ? undefined : this.bestFor(request);
+    if (!connection) return undefined;
+    this.move(connection, 'leased');
+    connection.entry.lastClient = request.session;
+    connection.entry.uses++;
+    return connection;
+  }
+
+  private bestFor({ poolKey, session, settings, isLogin }: ConnectionRequest): ServerConnection | undefined {
+    const { idle } = this;
+    let best: ServerConnection | undefined;
+    let bestScore = -1;
+    for (let i = idle.length - 1; i >= 0 && bestScore < BEST_SCORE; i--) {
+      const connection = idle[i] as ServerConnection;
+      const score =
+        connection.entry.lastClient === session
+          ? BEST_SCORE
+          : (connection.session.settings === settings ? 2 : 0) + (connection.occupant ? 0 : 1);
+      if (score <= bestScore || connection.poolKey.id !== poolKey.id || connection.link.failure) continue;
+      if (!connection.suits(settings) || !this.epochs.mayLend(connection, isLogin)) continue;
+      best = connection;
+      bestScore = score;
+    }
+    return best;
+  }
+}

@@ -1,0 +1,242 @@
+// A named source: its topology, and a backend for each of its servers.
+
+import type { SourceConfig } from '../config/config.js';
+import { type LoginTurns, PasswordTurns } from '../pool/password-turns.js';
+import { type PoolKey, poolKeyOf } from '../pool/pool-key.js';
+import { CLIENT_MULTI_RESULTS, UTF8MB4_GENERAL_CI } from '../protocol/constants.js';
+import type { Greeting } from '../protocol/handshake.js';
+import { Balancer } from '../routing/balance.js';
+import type { Logger } from '../telemetry/log.js';
+import { MirroredTopology } from '../topology/mirrored-topology.js';
+import { MonitoredTopology } from '../topology/monitored-topology.js';
+import { REPLICATION } from '../topology/replication/driver.js';
+import type { Server } from '../topology/server.js';
+import type { Topology } from '../topology/topology.js';
+import type { TopologyUpdate } from '../topology/update.js';
+import { Backend } from './backend.js';
+import type { Peers } from './peers.js';
+import type { ServerChange } from './server-changes.js';
+
+export class Source {
+  readonly name: string;
+  readonly topology: Topology;
+  readonly balancer = new Balancer();
+  /** False once a reload has removed it. */
+  isListed = true;
+  readonly backends = new Map<Server, Backend>();
+  /** While it is up, even if it is read-only. */
+  primary: Backend | undefined;
+  replicas: readonly Backend[] = [];
+  /** The pool key of the latest login, for which the pools keep spare connections. */
+  private sparePoolKey: PoolKey | undefined;
+  /** An operator holds new writes and transactions back, for a planned switchover. */
+  writesPaused = false;
+  /** The names of servers that an operator has taken out of rotation. */
+  readonly drained = new Set<string>();
+  /** The number of the last change to accounts. No read uses a replica, or a connection to one, from before it. */
+  accountsWriteNumber = 0;
+  /** This worker's connections that hold a write lock on a table, or are asking for one. */
+  private readonly writeLockers = new Set<object>();
+  private readonly turns: LoginTurns;
+  private lastPrimary: Backend | undefined;
+  /** Servers that are no longer listed, until their transactions have ended. */
+  private readonly unlisted = new Set<Backend>();
+  private probing: Promise<void> | undefined;
+
+  constructor(
+    public config: SourceConfig,
+    log: Logger,
+    private readonly peers: Peers | undefined,
+  ) {
+    this.name = config.name;
+    this.turns = peers?.loginTurns ?? new PasswordTurns();
+    const onChange = (): void => this.follow();
+    this.topology = peers
+      ? new MirroredTopology(config, REPLICATION, peers.checksOf(config.name), onChange)
+      : new MonitoredTopology(config, REPLICATION, log, onChange);
+  }
+
+  async start(): Promise<void> {
+    await this.topology.start();
+    this.follow();
+    this.followChanges(performance.now());
+  }
+
+  async reconfigure(config: SourceConfig): Promise<void> {
+    const tlsChanged = JSON.stringify(config.tls) !== JSON.stringify(this.config.tls);
+    const hasShrunk = config.pool.max < this.config.pool.max;
+    this.config = config;
+    for (const { pool } of this.backends.values()) pool.connector.config = config;
+    if (tlsChanged || hasShrunk) this.retireConnections();
+    await this.topology.reconfigure(config);
+  }
+
+  /** Lets the connections that are in use finish. */
+  async retire(): Promise<void> {
+    this.sparePoolKey = undefined;
+    await this.topology.stop();
+    this.retireConnections();
+  }
+
+  get isEmpty(): boolean {
+    return this.everyBackend().every(({ pool }) => pool.size === 0 && pool.waiting === 0);
+  }
+
+  async stop(): Promise<void> {
+    await this.retire();
+    await Promise.all(this.everyBackend().map(({ pool }) => pool.stop()));
+  }
+
+  /** The number of the last write that any worker has acknowledged. */
+  get written(): number {
+    this.peers?.hearWrites();
+    return this.topology.freshness.written;
+  }
+
+  /** To be called before the write is acknowledged. Without a GTID, its position is fetched when a read needs it. */
+  recordWrite(gtid: string | undefined): number {
+    this.peers?.announceWrite(this.name, gtid);
+    return this.hearWrite(gtid);
+  }
+
+  hearWrite(gtid: string | undefined): number {
+    const { freshness } = this.topology;
+    return gtid === undefined ? freshness.recordUnknown() : freshness.recordCommit(gtid);
+  }
+
+  /** Writes are heard first, so that the next check locates them even if no read asks. */
+  applyUpdate(update: TopologyUpdate): void {
+    this.peers?.hearWrites();
+    if (this.topology instanceof MirroredTopology) this.topology.apply(update);
+  }
+
+  /** Why it has no primary, for an error message. */
+  get problem(): string {
+    return this.topology.problem ?? 'its primary is down';
+  }
+
+  get isWritable(): boolean {
+    return this.topology.writable && !this.writesPaused;
+  }
+
+  /** Resolves when statements that were held back have been let go. */
+  async pauseWrites(paused: boolean): Promise<void> {
+    const { topology } = this;
+    const checkAll = () => Promise.all(topology.servers.map((server) => topology.recheck(server)));
+    // The first check finds a switchover that was made during the pause, and the second wakes what has been waiting.
+    if (!paused) await checkAll();
+    this.writesPaused = paused;
+    if (!paused) await checkAll();
+  }
+
+  drain(server: string, drained: boolean): void {
+    if (drained) this.drained.add(server);
+    else this.drained.delete(server);
+    this.follow();
+    if (drained)
+      for (const backend of this.backends.values()) if (backend.server.name === server) backend.pool.retireAll();
+  }
+
+  keepSparesFor(poolKey: PoolKey): void {
+    this.sparePoolKey = poolKey;
+  }
+
+  retireConnections(): void {
+    for (const { pool } of this.backends.values()) pool.retireAll();
+  }
+
+  /** For a change that a client of this Sluice has made on the primary, and that has been recorded as a write. */
+  noteChange(change: ServerChange): void {
+    if (change === 'accounts') this.accountsWriteNumber = this.written;
+    for (const backend of this.backends.values()) backend.renewConnections(change);
+  }
+
+  /** Any table may be behind a view, so one write lock keeps all reads on the primary. Current as of `written`. */
+  get hasWriteLock(): boolean {
+    return this.writeLockers.size > 0 || (this.peers?.hasWriteLockElsewhere(this.name) ?? false);
+  }
+
+  noteWriteLock(holder: object, isHeld: boolean): void {
+    const { writeLockers } = this;
+    if (isHeld === writeLockers.has(holder)) return;
+    if (isHeld) writeLockers.add(holder);
+    else writeLockers.delete(holder);
+    this.peers?.announceWriteLock(this.name, writeLockers.size > 0);
+  }
+
+  maintain(now: number): void {
+    this.followChanges(now);
+    for (const backend of this.everyBackend()) {
+      const serves = backend === this.primary || this.replicas.includes(backend);
+      // A spare connection may have been opening when the drain began.
+      if (backend !== this.primary && this.drained.has(backend.server.name)) backend.pool.retireAll();
+      backend.maintain(now, serves ? this.sparePoolKey : undefined, this.config.failoverWait);
+    }
+    for (const backend of this.unlisted) {
+      backend.pool.retireAll();
+      if (backend.pool.size === 0) this.unlisted.delete(backend);
+    }
+  }
+
+  /** The primary's greeting, or a replica's while the primary's has never been seen. */
+  get greeting(): Greeting | undefined {
+    const greeter = this.primary ?? [this.lastPrimary, ...this.replicas].find((each) => each?.pool.connector.greeting);
+    return greeter?.pool.connector.greeting;
+  }
+
+  /** Logs in for the sake of the greeting. Hanging up before the login would count toward max_connect_errors. */
+  probe(): Promise<void> {
+    const { user, password } = this.config.monitor.accounts[0];
+    const header = { flags: CLIENT_MULTI_RESULTS, extendedFlags: 0, collation: UTF8MB4_GENERAL_CI };
+    const opening = async (): Promise<void> => {
+      const connector = (this.primary ?? this.replicas[0])?.pool.connector;
+      const connection = await connector?.open(poolKeyOf(user, [password], header)).catch(() => undefined);
+      connection?.link.quit();
+      await connection?.link.closed;
+      this.probing = undefined;
+    };
+    this.probing ??= opening();
+    return this.probing;
+  }
+
+  /** Its last wait timed out, and no read waits for it until it has caught up. */
+  isStuck({ server }: Backend): boolean {
+    return this.topology.freshness.isStuck(server);
+  }
+
+  /** Acts on what was changed directly on the servers. */
+  private followChanges(now: number): void {
+    for (const backend of this.backends.values()) {
+      for (const change of backend.changes.take(now)) {
+        backend.renewConnections(change);
+        if (change === 'accounts' && backend.role === 'primary') this.accountsWriteNumber = this.hearWrite(undefined);
+      }
+    }
+  }
+
+  private everyBackend(): Backend[] {
+    return [...this.backends.values(), ...this.unlisted];
+  }
+
+  private follow(): void {
+    const { servers, primary, replicas } = this.topology;
+    for (const [server, backend] of this.backends) {
+      if (servers.includes(server)) continue;
+      this.backends.delete(server);
+      this.unlisted.add(backend);
+      backend.pool.retireAll();
+    }
+    for (const server of servers) {
+      if (this.backends.has(server)) continue;
+      const quota = this.peers?.quotaOf(this.name, server.name);
+      const onMoved = (): Promise<void> => this.topology.recheck(server, { reconnect: true });
+      this.backends.set(server, new Backend(server, this.config, quota, this.turns, onMoved));
+    }
+    this.primary = primary && this.backends.get(primary);
+    this.lastPrimary = this.primary ?? this.lastPrimary;
+    this.replicas = replicas.flatMap((server) =>
+      this.drained.has(server.name) ? [] : (this.backends.get(server) ?? []),
+    );
+    for (const backend of this.backends.values()) backend.follow(backend === this.lastPrimary ? 'primary' : 'replica');
+  }
+}

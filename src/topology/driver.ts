@@ -1,0 +1,58 @@
+// What a kind of cluster has to answer. The topology does the rest: checks, lag, rotation, freshness and the log.
+
+import type { ServerConfig, SourceConfig } from '../config/config.js';
+import type { PrimarySample } from '../consistency/freshness.js';
+import type { ReplicaPosition } from '../consistency/replica.js';
+import type { Position } from '../dialect/position.js';
+import type { SqlError } from '../protocol/errors.js';
+import type { Link } from './connect.js';
+import type { Globals } from './globals.js';
+import type { LagGauge } from './lag.js';
+import type { Report, Sample } from './observation.js';
+import type { Roles } from './roles.js';
+
+/** Only `probe` and `fetchPosition` talk to a server. The rest are pure, since every worker runs them on the same samples. */
+export interface ClusterDriver {
+  /** The servers to check, with the configured primary first. */
+  members(config: SourceConfig): readonly ServerConfig[];
+  probe(link: Link, globals: Globals): Promise<Sample>;
+
+  /** Who takes writes. Every instance of Sluice has to come to the same answer, with no talk between them. */
+  detectPrimary(previous: Roles, reports: readonly Report[]): Roles;
+  /** The operator has named this server as the primary in proxy.toml. */
+  appoint(roles: Roles, name: string, now: number): Roles;
+  /** Whether another server looks like the primary, so that the current one should be checked at once. */
+  hasChallenger(roles: Roles): boolean;
+
+  /** The primary's position in a sample that ended at the given time. */
+  primaryPosition(sample: Sample, at: number): PrimarySample;
+  /** The primary's position now. Undefined if the link does not lead to the server of the `last` sample. */
+  fetchPosition(link: Link, last: Sample): Promise<Position | undefined>;
+
+  /** Whether a member may serve reads, what it has applied, and how a read waits for more. */
+  assess(replica: Report, situation: Situation): Fitness;
+  /** Whether a replica has transactions that the primary lacked even at a later time. */
+  hasDiverged(replica: Sample, laterPrimary: Sample): boolean;
+
+  /** Whether an error means that this server takes no writes, and has left the statement without effect. */
+  refusesWrites(error: SqlError): boolean;
+}
+
+export interface Situation {
+  readonly reports: readonly Report[];
+  readonly primary: Report;
+  readonly gauge: Pick<LagGauge, 'measure'>;
+  readonly maxLag: number;
+  readonly primaryAfterWrite: number;
+}
+
+export interface Fitness {
+  /** Why it may serve no reads, in words for the log. */
+  readonly problem: string | undefined;
+  /** In milliseconds. */
+  readonly lag?: number;
+  /** Present when the server is a true copy of the primary, however far behind. */
+  readonly applied?: ReplicaPosition;
+}
+
+export const LAGGING = 'it lags by more than max_lag';

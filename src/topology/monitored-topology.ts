@@ -1,0 +1,106 @@
+// A topology that checks its servers itself, finds the primary, and logs what changes.
+
+import type { Logger } from 'pino';
+import type { SourceConfig } from '../config/config.js';
+import type { ClusterDriver } from './driver.js';
+import type { Member } from './member.js';
+import { Monitor } from './monitor.js';
+import type { Observation } from './observation.js';
+import type { Roles } from './roles.js';
+import { Topology } from './topology.js';
+import { TopologyLog } from './topology-log.js';
+import type { Checks, TopologyUpdate } from './update.js';
+
+export class MonitoredTopology extends Topology {
+  readonly checks: Checks = {
+    check: async (server, options) => {
+      const monitor = this.monitorOf(server);
+      if (options?.reconnect) monitor?.expireLink();
+      await monitor?.check();
+    },
+    fetchPosition: async () => {
+      const last = this.followed?.sample;
+      return last && this.monitorOf(this.primary?.name)?.use((link) => this.driver.fetchPosition(link, last));
+    },
+    runWait: async (server, sql) => {
+      const [row = {}] = (await this.monitorOf(server)?.use((link) => link.query(sql))) ?? [];
+      return Object.values(row)[0];
+    },
+  };
+  private readonly monitors = new Map<Member, Monitor>();
+  private readonly log: TopologyLog;
+
+  constructor(
+    config: SourceConfig,
+    driver: ClusterDriver,
+    log: Logger,
+    onChange: () => void,
+    /** Passes each check on to the workers. */
+    private readonly onUpdate?: (update: TopologyUpdate) => void,
+  ) {
+    super(config, driver, onChange);
+    this.log = new TopologyLog(log.child({ source: config.name }));
+  }
+
+  override async reconfigure(config: SourceConfig): Promise<void> {
+    const isAppointed = config.primary.name !== this.config.primary.name;
+    for (const monitor of this.monitors.values()) monitor.reconfigure(config);
+    const checking = super.reconfigure(config);
+    await Promise.all([checking, this.stopMonitors((member) => !this.members.includes(member))]);
+    if (!isAppointed) return;
+    this.roles = this.driver.appoint(this.roles, config.primary.name, performance.now());
+    this.evaluate();
+  }
+
+  override async stop(): Promise<void> {
+    // A monitor that has stopped stays listed, so that a late check starts no other.
+    await Promise.all([super.stop(), ...this.members.map(({ name }) => this.monitorOf(name)?.stop())]);
+  }
+
+  protected override detectRoles(): Roles {
+    return this.driver.detectPrimary(this.roles, this.members);
+  }
+
+  protected override decide(): void {
+    super.decide();
+    const { roles, config, log } = this;
+    if (this.driver.hasChallenger(roles)) void this.monitorOf(roles.primary)?.check();
+    void this.checkAll(this.withUnexploredDifferences());
+    log.source(config, roles, this.problem, this.freshness.method);
+    for (const member of this.members) log.member(config, member);
+  }
+
+  private monitorOf(name: string | undefined): Monitor | undefined {
+    const member = this.member(name);
+    if (member && !this.monitors.has(member)) this.monitors.set(member, this.newMonitor(member));
+    return member && this.monitors.get(member);
+  }
+
+  private newMonitor(member: Member): Monitor {
+    const takeIn = (observation: Observation | undefined): void => {
+      this.evaluate();
+      this.onUpdate?.({ server: member.name, observation, roles: this.roles });
+    };
+    const events = {
+      checking: () => {
+        const bookmark = this.freshness.bookmark();
+        return (observation: Observation) => {
+          member.observe(observation, bookmark);
+          takeIn(observation);
+        };
+      },
+      interrupted: () => {
+        member.interrupted = true;
+        takeIn(undefined);
+      },
+      primaryGlobals: () => this.primaryGlobals,
+    };
+    return new Monitor(member.address, this.config, events, this.driver);
+  }
+
+  private async stopMonitors(isDue: (member: Member) => boolean): Promise<void> {
+    const due = [...this.monitors].filter(([member]) => isDue(member));
+    for (const [member] of due) this.monitors.delete(member);
+    await Promise.all(due.map(([, monitor]) => monitor.stop()));
+  }
+}

@@ -1,0 +1,202 @@
+// Random interleavings of several clients' statements must give the same answers through a pool of two as on direct
+// connections. MODEL_RUNS and MODEL_SEED make a long run, or repeat one.
+
+import { isDeepStrictEqual } from 'node:util';
+import fc from 'fast-check';
+import { canonicalName, isImmovable } from '../../../src/dialect/session-variables.js';
+import * as p from '../../../src/protocol/constants.js';
+import { expect, until } from '../../support/fixtures.js';
+import {
+  FREE,
+  HOLDING,
+  HOLDING_FOR_GOOD,
+  IN_TRANSACTIONS,
+  LETTING_GO,
+  SCHEMA,
+  START_OVER,
+} from '../../support/model-steps.js';
+import { noChecks } from '../../support/reading.js';
+import { POOL, test, withPool } from '../../support/sharing.js';
+import { settableVariables } from '../../support/variables.js';
+
+const RUNS = Number(process.env.MODEL_RUNS ?? 20);
+const SEED = Number(process.env.MODEL_SEED ?? 1);
+/** How long it looks for a shorter schedule that fails too. */
+const SHRINK_MS = 25_000;
+const CLIENTS = [0, p.CLIENT_DEPRECATE_EOF, p.CLIENT_SESSION_TRACK, p.CLIENT_DEPRECATE_EOF | p.CLIENT_SESSION_TRACK];
+const OPENS_TRANSACTIONS = /^(autocommit|completion_type|(tx|transaction)_(read_only|isolation))$/;
+
+const anyClient = fc.nat(CLIENTS.length - 1);
+const steps = (weight, client, statements, holds = undefined) => ({
+  weight,
+  arbitrary: fc.record({
+    client,
+    sql: fc.constantFrom(...statements),
+    isPrepared: fc.boolean(),
+    holds: fc.constant(holds),
+  }),
+});
+const inTransactions = [
+  steps(12, fc.constant(0), IN_TRANSACTIONS),
+  steps(2, fc.constant(1), ['UPDATE t SET v = v + 1 WHERE id = #']),
+  steps(2, fc.constant(2), ['SELECT * FROM t']),
+];
+
+const MIXES = {
+  'all kinds of statement': async () => [
+    steps(24, anyClient, FREE),
+    steps(4, anyClient, HOLDING, 'for_now'),
+    steps(1, anyClient, HOLDING_FOR_GOOD, 'for_good'),
+  ],
+  transactions: async () => inTransactions,
+  'transactions while replicas stand still': async () => [...inTransactions, steps(1, anyClient, ['pause', 'resume'])],
+  "the server's variables": async (direct) => {
+    // A few at a time, so that clients meet on the same ones.
+    const all = await settableVariables(direct);
+    const chosen = fc.sample(fc.shuffledSubarray(all, { minLength: 25, maxLength: 25 }), { seed: SEED, numRuns: 1 })[0];
+    const holds = ([name]) => isImmovable(canonicalName(name)) || OPENS_TRANSACTIONS.test(name);
+    const sets = ([name, literal]) => [`SET SESSION ${name} = ${literal}`, `SET SESSION ${name} = DEFAULT`];
+    const reads = chosen.filter(([name]) => !/insert_id|identity/.test(name)).map(([name]) => `@@session.${name}`);
+    return [
+      steps(8, anyClient, chosen.filter((each) => !holds(each)).flatMap(sets)),
+      steps(1, anyClient, [...chosen.filter(holds).flatMap(sets), 'BEGIN'], 'for_good'),
+      steps(4, anyClient, [`SELECT ${reads.join(', ')}`]),
+      steps(4, anyClient, [
+        'SELECT * FROM t',
+        'SELECT 1 / 3, FROM_UNIXTIME(v) FROM t',
+        'UPDATE t SET v = v + 1 WHERE id = #',
+      ]),
+      steps(1, anyClient, ['reset', 'quit', 'vanish']),
+    ];
+  },
+};
+
+/** One client at a time may keep a connection, which leaves the others the second. */
+function* scheduleOf(chosen) {
+  let [holder, needsReset] = [-1, false];
+  for (const [index, { client, sql, isPrepared, holds }] of chosen.entries()) {
+    if (holds && holder !== client) {
+      if (holder >= 0)
+        yield* (needsReset ? ['reset'] : LETTING_GO).map((each) => ({ index, client: holder, sql: each }));
+      [holder, needsReset] = [client, false];
+    }
+    // Inside a transaction, MariaDB cannot be asked what a routine that failed has left behind.
+    needsReset ||= holds === 'for_good' || (holder === client && /CALL|total\(/.test(sql));
+    for (const part of sql.replaceAll('#', client + 1).split('\0')) yield { index, client, sql: part, isPrepared };
+  }
+}
+
+async function perform(wire, { sql, isPrepared }) {
+  // MySQL's answer to a ping repeats the last statement's count of warnings, which no driver reads.
+  if (sql === 'ping') return { ...(await wire.command(p.COM_PING)), warnings: 0 };
+  if (sql === 'reset') return wire.command(p.COM_RESET_CONNECTION);
+  if (sql === 'init_db') return wire.command(p.COM_INIT_DB, 'shop');
+  if (!isPrepared || !/^(SELECT|INSERT|UPDATE|SET time)[^;]*$/.test(sql)) {
+    wire.send(Buffer.from(`\x03${sql}`));
+    return wire.results();
+  }
+  const prepared = await wire.prepare(sql);
+  return prepared.error ? prepared : wire.execute(prepared.id);
+}
+
+function comparable(answer) {
+  if (Array.isArray(answer)) return answer.map(comparable);
+  // No two commits have the same GTID. The five bytes before it hold the lengths of its report.
+  if (answer.tail) return { ...answer, tail: answer.tail.replace(/.{5}([\da-f-]{36}):\d+/s, '$1') };
+  // After a view in another schema, MariaDB says that the session has changed, and has nothing to report.
+  return answer.status ? { ...answer, status: answer.status & ~p.SERVER_SESSION_STATE_CHANGED } : answer;
+}
+
+/** A server, and so Sluice, cleans up after a client in its own time. The next step must find that done. */
+async function leave(wire, how, primary) {
+  const isDirect = wire.socket.remotePort === primary.port;
+  const threads = 'SELECT COUNT(*) FROM information_schema.processlist WHERE id = ?';
+  const holdsLock = isDirect
+    ? false
+    : (await wire.query("SELECT IS_USED_LOCK('m') = CONNECTION_ID()")).rows?.[0]?.[0] === '1';
+  if (how === 'quit') wire.send(Buffer.of(p.COM_QUIT));
+  else wire.close();
+  await until(() => wire.socket.destroyed);
+  if (isDirect) await until(async () => (await primary.value(threads, [wire.id])) === 0);
+  if (holdsLock) await until(() => primary.value("SELECT IS_FREE_LOCK('m')"));
+}
+
+/** Leaves out ever smaller runs of steps, as long as some answer still differs. */
+async function shorten(found, differenceIn) {
+  const deadline = performance.now() + SHRINK_MS;
+  let shortest = found;
+  for (let size = shortest.chosen.length >> 1; size >= 1; size >>= 1) {
+    for (let at = 0; at < shortest.chosen.length - 1 && performance.now() < deadline; ) {
+      const shorter = await differenceIn(
+        shortest.chosen.toSpliced(at, Math.min(size, shortest.chosen.length - 1 - at)),
+      );
+      if (shorter) shortest = shorter;
+      else at += size;
+    }
+  }
+  return shortest;
+}
+
+test.for(Object.keys(MIXES))(
+  `a pool of two answers as direct connections do, at seed ${SEED}: %s`,
+  { timeout: 90_000 + RUNS * 5000 },
+  async (mix, { cluster, startProxy, direct, wire }) => {
+    const schedules = fc.array(fc.oneof(...(await MIXES[mix](direct))), { minLength: 1, maxLength: 120, size: 'max' });
+    await cluster.primary.query(SCHEMA);
+    const lags = mix.includes('stand still');
+    const pool = { max: POOL, wait: '3s' };
+    const start = () => startProxy({ log: { level: 'error' }, ...(lags ? noChecks({ pool }) : withPool(pool)) });
+
+    const answersOn = async (port, chosen, expected = undefined) => {
+      const open = (client) => wire({ port, flags: CLIENTS[client] | p.CLIENT_MULTI_STATEMENTS });
+      const clients = [];
+      for (const client of CLIENTS.keys()) clients.push(await open(client));
+      for (const sql of START_OVER) await clients[0].query(sql);
+      const answers = [];
+      try {
+        for (const step of scheduleOf(chosen)) {
+          const { client, sql } = step;
+          if (sql === 'pause' || sql === 'resume') {
+            if (port !== cluster.primary.port) await cluster[`${sql}Replication`]();
+          } else if (sql === 'quit' || sql === 'vanish') {
+            await leave(clients[client], sql, cluster.primary);
+            clients[client] = await open(client);
+          } else {
+            answers.push([step, comparable(await perform(clients[client], step))]);
+            if (expected && !isDeepStrictEqual(answers.at(-1), expected[answers.length - 1])) break;
+          }
+        }
+        for (const client of clients) await client.command(p.COM_RESET_CONNECTION);
+      } finally {
+        for (const client of clients) client.close();
+        if (lags) await cluster.resumeReplication();
+      }
+      return answers;
+    };
+
+    let proxy = await start();
+    let onReplicas = 0;
+    const differenceIn = async (chosen) => {
+      const expected = await answersOn(cluster.primary.port, chosen);
+      await cluster.caughtUp();
+      // Without checks, a replica that was found stuck stays so.
+      if (lags) proxy = await proxy.stop().then(start);
+      const answers = await answersOn(proxy.port, chosen, expected);
+      onReplicas += await proxy.metric('sluice_statements_total', { role: 'replica' });
+      const [[step, answer], [, wanted]] = [answers.at(-1) ?? [], expected[answers.length - 1] ?? []];
+      return isDeepStrictEqual(answer, wanted)
+        ? undefined
+        : { chosen: chosen.slice(0, step.index + 1), answer, wanted };
+    };
+    for (const chosen of fc.sample(schedules, { seed: SEED, numRuns: lags ? Math.ceil(RUNS / 3) : RUNS })) {
+      const found = await differenceIn(chosen);
+      if (!found) continue;
+      const shortest = await shorten(found, differenceIn);
+      const story = [...scheduleOf(shortest.chosen)].map(
+        (step) => `${step.client}${step.isPrepared ? 'p' : ''}: ${step.sql}`,
+      );
+      expect(shortest.answer, `after ${story.join(' | ')}\n`).toEqual(shortest.wanted);
+    }
+    expect(onReplicas).toBeGreaterThan(0);
+  },
+);
