@@ -29,7 +29,7 @@ export interface PrimarySample {
 const MAX_UNREAD = 256;
 
 export class Freshness {
-  /** The write number of the last acknowledged write. It starts at the one for the primary's position at start-up. */
+  /** The number of the last acknowledged write. It starts at the one for the primary's position at start-up. */
   written = 1;
   /** True when commits report GTIDs, so that a commit without one wrote nothing. */
   reportsCommits = false;
@@ -52,7 +52,7 @@ export class Freshness {
     return this.primary?.method;
   }
 
-  /** Takes the GTID text of an OK packet, and gives the write's write number. */
+  /** Takes the GTID text of an OK packet, and gives the write's number. */
   recordCommit(gtid: string): number {
     if (this.unread.length === MAX_UNREAD) this.enterCommits();
     this.unread.push(gtid);

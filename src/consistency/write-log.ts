@@ -1,4 +1,4 @@
-// Numbers acknowledged writes with write numbers, and knows which position stands for which write number.
+// Gives each acknowledged write a number, and knows which position stands for which write number.
 
 import { countRanges, covers, NOWHERE, type Position, subtract, union } from '../dialect/position.js';
 import { Timeline } from './timeline.js';
@@ -14,7 +14,7 @@ export interface Checkpoint {
   readonly since: number;
 }
 
-/** The ledger at the moment before a server is asked for its position. */
+/** The write log at the moment before a server is asked for its position. */
 export interface Bookmark {
   readonly epoch: number;
   readonly writeNumber: number;
@@ -27,13 +27,13 @@ export interface Bookmark {
 export class WriteLog {
   /** Grows when history is replaced; what was learnt in an earlier epoch means nothing. */
   epoch = 0;
-  /** write number 1 stands for all that was written before Sluice started. */
+  /** Write number 1 stands for all that was written before Sluice started. */
   private lastNumber = 1;
   private lastUnknown = 1;
-  /** The primary's position, as sampled after `#sampledNumber` was given out. */
+  /** The primary's position, as sampled after `sampledNumber` was given out. */
   private sampled = NOWHERE;
   private sampledNumber = 0;
-  /** Reported commits that `#sampled` does not hold. */
+  /** Reported commits that `sampled` does not hold. */
   private commits = NOWHERE;
   private head: Checkpoint = { writeNumber: 0, position: NOWHERE, since: 0 };
   private kept = new Timeline<Checkpoint>();

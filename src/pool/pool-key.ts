@@ -33,7 +33,7 @@ export interface PoolKey extends LoginHeader {
   readonly user: string;
   /** More than one during a rotation. */
   readonly passwords: readonly string[];
-  /** Equal for equal profiles. It covers the passwords, so that no connection is lent on a name alone. */
+  /** Equal for equal keys. It covers the passwords, so that no connection is lent on a name alone. */
   readonly id: string;
 }
 

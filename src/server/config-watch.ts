@@ -1,4 +1,4 @@
-// TopologyLog when the configuration or a file that it names has been saved.
+// Notices when the configuration or a file that it names has been saved.
 //
 // It polls. Change events follow one inode or directory, and so miss a swapped symlink further up the path, as well as
 // most of what happens on network and container mounts.

@@ -1,4 +1,4 @@
-// The part that serves clients: listeners, client connections and pools. There is one in each worker, or one in a lone process.
+// The part that serves clients: listeners, their connections and pools. Each worker has one, as does a lone process.
 
 import type { AddressInfo, Server } from 'node:net';
 import type { Engine } from '../admin/engine.js';

@@ -11,7 +11,7 @@ import type { ServerChange } from '../../source/server-changes.js';
 import type { CheckOptions, TopologyUpdate } from '../../topology/update.js';
 import type { ReloadOutcome } from '../serving.js';
 
-/** The board's descriptor in a worker, after the standard three and the channel. */
+/** The shared write log's descriptor in a worker, after the standard three and the channel. */
 export const SHARED_LOG_FD = 4;
 
 export interface PoolName {

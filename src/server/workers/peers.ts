@@ -1,4 +1,4 @@
-// The other workers, as one of them reaches them: through the sharedLog, or through the supervisor.
+// The other workers, as one of them reaches them: through the shared write log, or through the supervisor.
 
 import type { BirpcReturn } from 'birpc';
 import type { LoginTurns } from '../../pool/password-turns.js';

@@ -1,4 +1,4 @@
-// Pure: reduces what is known of each server to what the election needs.
+// Pure: reduces what is known of each server to what it takes to detect the primary.
 
 import type { Report } from '../observation.js';
 import type { Candidate } from './detect-primary.js';

@@ -1,36 +1,19 @@
 // Text, bytes and servers that mean harm, and faults of Sluice's own: each stays with its connection.
 
-import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
-import { createConnection, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { describe, onTestFinished, vi } from 'vitest';
 import { ACCOUNTS } from '../../../src/sandbox/accounts.js';
 import { expect, flavor, test, until } from '../../support/fixtures.js';
-import { packet } from '../../support/peer.js';
+import { scriptedServer } from '../../support/scripted-server.js';
 
 describe("a server's request for a local file", () => {
-  /** A relay to a real server, which itself answers any statement with the word `bait` by asking for a file. */
-  async function greedyServer({ port }) {
-    const server = createServer((proxy) => {
-      const upstream = createConnection(port, '127.0.0.1');
-      upstream.on('error', () => {}).pipe(proxy);
-      proxy.on('error', () => {}).on('close', () => upstream.destroy());
-      proxy.on('data', (bytes) => {
-        if (bytes.includes('bait')) proxy.write(packet(Buffer.from('\xfbsecrets.txt', 'latin1'), 1));
-        else upstream.write(bytes);
-      });
-    });
-    onTestFinished(() => void server.close());
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    return server.address().port;
-  }
-
   test('reaches the client only if its statement offered one', async ({ cluster, startProxy, connect }) => {
     await cluster.primary.query('SET GLOBAL local_infile = 1');
-    const port = await greedyServer(cluster.primary);
-    const main = { primary: `127.0.0.1:${port}`, replicas: [], tls: { mode: 'disabled' } };
+    const server = await scriptedServer(cluster.primary);
+    server.answer('bait', Buffer.from('\xfbsecrets.txt', 'latin1'));
+    const main = { primary: server.address, replicas: [], tls: { mode: 'disabled' } };
     const proxy = await startProxy({ sources: { main } });
     const infileStreamFactory = vi.fn(() => Readable.from([Buffer.from('4\t40\n')]));
     const statements = [
