@@ -99,4 +99,7 @@ async function emptySchemas(cluster: Cluster) {
     'DROP DATABASE IF EXISTS client_test_db; DROP DATABASE IF EXISTS test; CREATE DATABASE test',
   );
   await cluster.caughtUp();
+  // An applier keeps the types of user variables from one statement to the next, and would misapply a later case's.
+  await cluster.pauseReplication();
+  await cluster.resumeReplication();
 }
