@@ -1,4 +1,4 @@
-// npm run bench [-- --rounds N --seconds N NAME...]: Sluice beside a direct connection and HAProxy, in one run.
+// npm run bench [-- --rounds N --seconds N --against CHECKOUT NAME...]: Sluice beside a direct connection and HAProxy, in one run.
 
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
@@ -7,7 +7,11 @@ import { residentBytes, startRig, type Target } from './rig.js';
 import { type Contestant, compete, type Figure, ratio, rowsOf, table } from './rounds.js';
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '3' } },
+  options: {
+    rounds: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '3' },
+    against: { type: 'string' },
+  },
   allowPositionals: true,
 });
 
@@ -44,13 +48,17 @@ const besideHaproxy =
   (workload: string, load: string[], figure: Figure, target: number, overrides = {}) =>
   () =>
     withSluice(overrides, async (sluice) => {
-      const targets = { Direct: rig.direct, HAProxy: rig.haproxy, Sluice: sluice };
+      const other = values.against ? await rig.startSluice(overrides, values.against) : undefined;
+      const targets = { Direct: rig.direct, HAProxy: rig.haproxy, Sluice: sluice, ...(other && { Other: other }) };
       const results = await run(
         workload,
         Object.entries(targets).map(([name, each]) => ({ name, target: each, load })),
       );
       const [what, bound] = figure === 'cpuMicros' ? (['CPU', '≤'] as const) : (['Throughput', '≥'] as const);
       judge(workload, `${what} against HAProxy`, ratio(results, figure, 'Sluice', 'HAProxy'), bound, target);
+      if (other)
+        judge(workload, 'CPU against the other build', ratio(results, 'cpuMicros', 'Sluice', 'Other'), '≤', 1.05);
+      await other?.stop();
     });
 
 /** `units` is how many times more of the unit a query has under the larger load. */

@@ -94,10 +94,11 @@ export async function startRig() {
     direct,
     haproxy,
 
-    /** A new process, with its defaults but for these keys. */
-    async startSluice(overrides = {}) {
+    /** A new process, with its defaults but for these keys. `checkout` is a folder with another build. */
+    async startSluice(overrides = {}, checkout: string | undefined = undefined) {
+      const command = checkout ? [process.execPath, `${checkout}/dist/cli/main.js`] : undefined;
       const folder = new Scratch();
-      const { port, child, stop } = await runAsProcess(folder, cluster, overrides);
+      const { port, child, stop } = await runAsProcess(folder, cluster, overrides, { command });
       return alone({
         port,
         pid: child.pid as number,
