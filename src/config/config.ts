@@ -98,6 +98,7 @@ export interface SourceConfig {
   readonly schemas: readonly string[];
   readonly consistency: Consistency;
   readonly maxLag: number;
+  readonly maxReadWait: number;
   readonly failoverWait: number;
   /** How long reads stay on the primary after a write, where servers have no position to compare. */
   readonly primaryAfterWrite: number;

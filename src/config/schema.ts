@@ -157,6 +157,7 @@ const source = z.strictObject({
   schemas: z.array(text).default([]).describe('Statements on these schemas come to this source.'),
   consistency: consistency.default('global').describe('Which writes a read must see.'),
   max_lag: duration.prefault('5s').describe('A replica that is further behind serves no reads.'),
+  max_read_wait: duration.prefault('5ms').describe('A read that would wait longer for a replica uses the primary.'),
   failover_wait: duration.prefault('10s').describe('How long a write waits for a primary.'),
   primary_after_write: duration
     .prefault('5s')

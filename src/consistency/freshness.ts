@@ -5,17 +5,21 @@ import type { Position } from '../dialect/position.js';
 import { parseGtids } from '../dialect/position-text.js';
 import type { Flavor } from '../dialect/version.js';
 import { coalesce } from './coalesce.js';
+import { Follower, type FollowerAccess, type NewestWrite } from './follower.js';
 import type { Method, Replica, ReplicaPosition } from './replica.js';
 import { ReplicaProgress, type Wait } from './replica-progress.js';
 import { type Bookmark, WriteLog } from './write-log.js';
 
-export type { Wait };
-
-export interface ServerAccess {
+export interface ServerAccess extends Pick<FollowerAccess, 'maxReadWait' | 'runWait'> {
   /** The primary's position now, or undefined if it cannot be had. */
   fetchPosition(): Promise<Position | undefined>;
-  /** Runs a wait on the monitor's connection to a replica. */
-  runWait(replica: Replica, sql: string): Promise<string | null | undefined>;
+}
+
+export interface ReadWait extends Wait {
+  /** No read's wait for this replica has timed out lately. */
+  readonly isSafeBet: boolean;
+  /** To be called as its statement is sent. */
+  begin(): void;
 }
 
 export interface PrimarySample {
@@ -27,6 +31,9 @@ export interface PrimarySample {
 }
 
 const MAX_UNREAD = 256;
+/** A read gives up when it has waited this many times as long as it was willing to expect. */
+const TIMEOUT_FACTOR = 5;
+const MAX_TIMEOUT_MS = 3_000_000;
 
 export class Freshness {
   /** The number of the last acknowledged write. It starts at the one for the primary's position at start-up. */
@@ -39,9 +46,9 @@ export class Freshness {
   private readonly unread: string[] = [];
   private readonly replicas = new Map<Replica, ReplicaProgress>();
   private readonly fetch = coalesce(() => this.fetchPosition());
-  private readonly onTrial = new Set<Replica>();
+  private readonly followers = new Map<Replica, Follower>();
   private primary: PrimarySample | undefined;
-  private trialsDue = false;
+  private newest: NewestWrite = { writeNumber: 1, at: Number.NEGATIVE_INFINITY };
 
   constructor(access: ServerAccess) {
     this.access = access;
@@ -52,16 +59,16 @@ export class Freshness {
     return this.primary?.method;
   }
 
-  /** Takes the GTID text of an OK packet, and gives the write's number. */
-  recordCommit(gtid: string): number {
+  /** Takes the GTID text of an OK packet, and gives the write's number. `at` is by `performance.now()`. */
+  recordCommit(gtid: string, at = performance.now()): number {
     if (this.unread.length === MAX_UNREAD) this.enterCommits();
     this.unread.push(gtid);
-    return this.record(this.entered.newest + this.unread.length);
+    return this.record(this.entered.newest + this.unread.length, at);
   }
 
   /** Something may have been written, at a position that is fetched only if a read needs it before the next check. */
-  recordUnknown(): number {
-    return this.record(this.writeLog.addUnknown());
+  recordUnknown(at = performance.now()): number {
+    return this.record(this.writeLog.addUnknown(), at);
   }
 
   /** A write number that covers all that the primary committed before this call, for any client. */
@@ -69,7 +76,9 @@ export class Freshness {
     if (!this.canFetch) return undefined;
     const writeNumber = this.writeLog.addUnknown();
     await this.fetch();
-    return this.writeLog.find(writeNumber)?.since;
+    const since = this.writeLog.find(writeNumber)?.since;
+    if (since !== undefined && since > this.newest.writeNumber) this.follow(since, performance.now());
+    return since;
   }
 
   /** Makes the position of `writeNumber` known, and brings each replica's `applied` up to date with it. */
@@ -79,16 +88,36 @@ export class Freshness {
     return this.writeLog.find(writeNumber) !== undefined;
   }
 
-  /** Undefined when the write number is not located, or the replica cannot wait or is stuck. */
-  waitFor(replica: Replica, writeNumber: number): Wait | undefined {
+  /** Whether a read is expected to wait less than `patience` for the replica to catch up. */
+  isWorthWaiting(replica: Replica, patience = this.access.maxReadWait()): boolean {
     const progress = this.replicas.get(replica);
-    this.enterCommits();
-    return progress?.stuck ? undefined : progress?.waitFor(writeNumber, 'read');
+    return progress !== undefined && !progress.delay.exceeds(patience);
   }
 
-  /** Its last wait timed out, and it has not caught up since. It can still serve the write numbers that it has applied. */
-  isStuck(replica: Replica): boolean {
-    return this.replicas.get(replica)?.stuck ?? false;
+  /** Undefined when the write number is not located, or the replica cannot wait. */
+  waitFor(replica: Replica, writeNumber: number, patience = this.access.maxReadWait()): ReadWait | undefined {
+    const progress = this.replicas.get(replica);
+    const timeout = Math.min(TIMEOUT_FACTOR * patience, MAX_TIMEOUT_MS);
+    this.enterCommits();
+    const wait = progress?.waitFor(writeNumber, timeout);
+    if (!progress || !wait) return undefined;
+    const { delay } = progress;
+    const { epoch } = this.entered;
+    let since = 0;
+    return {
+      sql: wait.sql,
+      isSafeBet: !delay.hasTimedOutLately,
+      begin: () => {
+        since = delay.noteReadWaits(timeout);
+      },
+      settle: (value) => {
+        const isReached = wait.settle(value);
+        if (isReached) delay.noteReadWaited(performance.now() - since);
+        else if (epoch === this.entered.epoch) delay.noteReadTimedOut(timeout);
+        this.followers.get(replica)?.wake();
+        return isReached;
+      },
+    };
   }
 
   // The rest is for the topology, which feeds in what the monitor finds.
@@ -117,17 +146,17 @@ export class Freshness {
   }
 
   observeReplica(server: Replica, applied: ReplicaPosition | undefined, bookmark: Bookmark): void {
-    const progress = this.replicas.get(server) ?? new ReplicaProgress(server, this.writeLog);
-    this.replicas.set(server, progress);
+    const progress = this.replicas.get(server) ?? this.addReplica(server);
     this.enterCommits();
     progress.observe(applied, bookmark);
-    if (progress.stuck) this.trialsDue = true;
+    this.followers.get(server)?.wake();
   }
 
   /** The server is no longer a replica. */
   release(server: Replica): void {
     this.replicas.get(server)?.observe(undefined, this.writeLog.bookmark());
     this.replicas.delete(server);
+    this.followers.delete(server);
   }
 
   private get writeLog(): WriteLog {
@@ -148,22 +177,23 @@ export class Freshness {
     return this.method === 'gtid' || this.method === 'coordinates';
   }
 
-  private record(writeNumber: number): number {
+  private record(writeNumber: number, at: number): number {
     this.written = writeNumber;
-    if (this.trialsDue) {
-      this.trialsDue = false;
-      for (const [server, progress] of this.replicas) void this.try(server, progress, writeNumber);
-    }
+    this.follow(writeNumber, at);
     return writeNumber;
   }
 
-  /** Under steady writes no sample finds a replica level with the primary, but a wait shows that it keeps up. */
-  private async try(server: Replica, progress: ReplicaProgress, writeNumber: number): Promise<void> {
-    if (!progress.stuck || this.onTrial.has(server)) return;
-    this.onTrial.add(server);
-    const wait = (await this.locate(writeNumber)) ? progress.waitFor(writeNumber, 'trial') : undefined;
-    wait?.settle(await this.access.runWait(server, wait.sql));
-    this.onTrial.delete(server);
+  private follow(writeNumber: number, at: number): void {
+    this.newest = { writeNumber, at };
+    for (const follower of this.followers.values()) follower.wake();
+  }
+
+  private addReplica(server: Replica): ReplicaProgress {
+    const progress = new ReplicaProgress(server, this.writeLog);
+    const access = { ...this.access, newest: () => this.newest, locate: (number: number) => this.locate(number) };
+    this.replicas.set(server, progress);
+    this.followers.set(server, new Follower(server, progress, access));
+    return progress;
   }
 
   private async fetchPosition(): Promise<void> {

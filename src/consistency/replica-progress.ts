@@ -1,11 +1,9 @@
-// One replica's progress through the write log: what it holds, and whether waiting for it is worth a reader's time.
+// One replica's progress through the write log: what it holds, and how to wait for more.
 
 import { covers, NOWHERE, subtract, union } from '../dialect/position.js';
 import type { Replica, ReplicaPosition } from './replica.js';
+import { ReplicaDelay } from './replica-delay.js';
 import type { Bookmark, Checkpoint, WriteLog } from './write-log.js';
-
-const FIRST_BACKOFF_MS = 2000;
-const MAX_BACKOFF_MS = 30_000;
 
 export interface Wait {
   /** One statement that gives one value. */
@@ -15,7 +13,7 @@ export interface Wait {
 }
 
 export class ReplicaProgress {
-  stuck = false;
+  readonly delay = new ReplicaDelay();
   private readonly server: Replica;
   private readonly writeLog: WriteLog;
   private position: ReplicaPosition | undefined;
@@ -25,8 +23,6 @@ export class ReplicaProgress {
   /** Grows whenever earlier waits stop proving anything. */
   private term = 0;
   private epoch: number;
-  private backoff = 0;
-  private retryAt = -Infinity;
 
   constructor(server: Replica, writeLog: WriteLog) {
     this.server = server;
@@ -43,7 +39,6 @@ export class ReplicaProgress {
     // A sample outranks a proof, since the server may have been reset or restored in between.
     else if (fresh && this.proof && !covers(applied.position, this.proof.position)) this.proof = undefined;
     this.refresh();
-    if (fresh && this.server.applied >= bookmark.located && performance.now() >= this.retryAt) this.stuck = false;
   }
 
   /** Works out `applied` again, after the write log has changed. */
@@ -51,25 +46,27 @@ export class ReplicaProgress {
     if (this.epoch !== this.writeLog.epoch) {
       this.epoch = this.writeLog.epoch;
       this.forget();
-      this.clearStuck();
+      this.delay.forget();
     }
     this.server.applied = this.position
       ? Math.max(this.writeLog.reachedBy(this.held), this.proof?.writeNumber ?? 0)
       : 0;
   }
 
-  /** A `trial` is a wait for a brand-new write that the monitor sits out in a reader's place. */
-  waitFor(writeNumber: number, purpose: 'read' | 'trial'): Wait | undefined {
+  get canWait(): boolean {
+    return this.position?.wait !== undefined;
+  }
+
+  /** Undefined when the write number is not located, or the replica cannot wait. */
+  waitFor(writeNumber: number, timeout: number): Wait | undefined {
     const checkpoint = this.writeLog.find(writeNumber);
-    const wait = checkpoint && this.position?.wait?.(subtract(checkpoint.position, this.held));
+    const wait = checkpoint && this.position?.wait?.(subtract(checkpoint.position, this.held), timeout);
     if (!wait) return undefined;
     const term = this.term;
     const settle = (value: string | null | undefined) => {
       if (term !== this.term) return false;
       const reached = value != null && wait.reached(value);
       if (reached) this.prove(checkpoint);
-      if (reached && purpose === 'trial') this.clearStuck();
-      if (!reached && purpose === 'read') this.markStuck();
       return reached;
     };
     return { sql: wait.sql, settle };
@@ -82,21 +79,6 @@ export class ReplicaProgress {
   private prove(checkpoint: Checkpoint): void {
     if (checkpoint.writeNumber > (this.proof?.writeNumber ?? 0)) this.proof = checkpoint;
     this.server.applied = Math.max(this.server.applied, checkpoint.writeNumber);
-  }
-
-  /** A slow replica catches up in every pause between writes, so after a relapse that alone does not clear it. */
-  private markStuck(): void {
-    if (this.stuck) return;
-    const now = performance.now();
-    const relapse = now < this.retryAt + MAX_BACKOFF_MS;
-    this.backoff = relapse ? Math.min(MAX_BACKOFF_MS, Math.max(FIRST_BACKOFF_MS, this.backoff * 4)) : 0;
-    this.retryAt = now + this.backoff;
-    this.stuck = true;
-  }
-
-  private clearStuck(): void {
-    this.stuck = false;
-    this.retryAt = -Infinity;
   }
 
   private forget(): void {

@@ -15,5 +15,5 @@ export type Method = 'gtid' | 'coordinates' | 'clock';
 /** What a replica has applied, and how it is made to wait for more. */
 export interface ReplicaPosition {
   readonly position: Position;
-  readonly wait: ((missing: Position) => PositionWait) | undefined;
+  readonly wait: ((missing: Position, timeout: number) => PositionWait) | undefined;
 }

@@ -1,12 +1,13 @@
 // The statements that make a replica wait for a position. They run on pooled connections, under a client's settings.
+// Timeouts are in whole milliseconds, and never 0.
 
 import type { Position } from './position.js';
 import { formatCoordinates, formatGtids } from './position-text.js';
 import type { ServerVersion } from './version.js';
 
-const WAIT_MS = 250;
-/** With a millisecond for each look, these stay within WAIT_MS. */
-const SLEEPS_MS = [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64, 110];
+const FIRST_SLEEP_MS = 0.25;
+/** Each sleep is this much longer than the one before, so a write is noticed soon after it has come. */
+const SLEEP_GROWTH = 1.4;
 /** The first MySQL that is sure to keep a timeout's fraction. */
 const KEEPS_FRACTIONS = 80400;
 
@@ -19,14 +20,14 @@ export interface PositionWait {
 // LIMIT overrides a client's sql_select_limit = 0.
 const NO_WAIT: PositionWait = { sql: 'SELECT 0 LIMIT 1', reached: isZero };
 
-export function gtidWait({ flavor, number }: ServerVersion, position: Position): PositionWait {
+export function gtidWait({ flavor, number }: ServerVersion, position: Position, timeout: number): PositionWait {
   if (position.size === 0) return NO_WAIT;
   // The introducer keeps the text ASCII when character_set_connection is UTF-16 or UTF-32.
   const gtids = `_ascii'${formatGtids(flavor, position)}'`;
   const sql =
     flavor === 'mariadb'
-      ? `SET STATEMENT max_statement_time = 0 FOR SELECT MASTER_GTID_WAIT(${gtids}, ${WAIT_MS / 1000}) LIMIT 1`
-      : `SELECT /*+ MAX_EXECUTION_TIME(3600000) */ ${mysqlGtidWait(gtids, number)} LIMIT 1`;
+      ? `SET STATEMENT max_statement_time = 0 FOR SELECT MASTER_GTID_WAIT(${gtids}, ${timeout / 1000}) LIMIT 1`
+      : `SELECT /*+ MAX_EXECUTION_TIME(3600000) */ ${mysqlGtidWait(gtids, number, timeout)} LIMIT 1`;
   return { sql, reached: isZero };
 }
 
@@ -34,28 +35,33 @@ export function gtidWait({ flavor, number }: ServerVersion, position: Position):
  * No timer may end this wait: on older servers, one that is interrupted as it wakes keeps a lock, and the replica hangs
  * for good. They also cut its timeout down to whole seconds, so there it only looks, between short sleeps.
  */
-function mysqlGtidWait(gtids: string, version: number): string {
+function mysqlGtidWait(gtids: string, version: number, timeout: number): string {
   const waitFor = (ms: number): string => `WAIT_FOR_EXECUTED_GTID_SET(${gtids}, ${ms / 1000})`;
-  if (version >= KEEPS_FRACTIONS) return waitFor(WAIT_MS);
-  const turns = SLEEPS_MS.map((ms) => `WHEN ${waitFor(1)} = 0 THEN 0 WHEN SLEEP(${ms / 1000}) THEN 1`);
+  if (version >= KEEPS_FRACTIONS || timeout % 1000 === 0) return waitFor(timeout);
+  const turns: string[] = [];
+  for (let left = timeout, ms = FIRST_SLEEP_MS; left > 0; left -= ms, ms *= SLEEP_GROWTH) {
+    turns.push(`WHEN ${waitFor(1)} = 0 THEN 0 WHEN SLEEP(${(Math.min(ms, left) / 1000).toFixed(5)}) THEN 1`);
+  }
   return `CASE ${turns.join(' ')} ELSE ${waitFor(1)} END`;
 }
 
 /** For MySQL only: a MariaDB server that has a binary log has GTIDs. */
-export function coordinatesWait(version: ServerVersion, position: Position, channel: string): PositionWait {
+export function coordinatesWait(
+  version: ServerVersion,
+  position: Position,
+  channel: string,
+  timeout: number,
+): PositionWait {
   const coordinates = formatCoordinates(position);
   if (!coordinates) return NO_WAIT;
   const wait = version.number >= 80026 ? 'SOURCE_POS_WAIT' : 'MASTER_POS_WAIT';
+  const call = `${wait}(${literal(coordinates.file)}, ${coordinates.offset}, ${Math.ceil(timeout / 1000)}, ${literal(channel)})`;
   return {
-    sql: boundedOnMysql(`${wait}(${literal(coordinates.file)}, ${coordinates.offset}, 1, ${literal(channel)})`),
+    // Older servers cut a wait's own timeout down to whole seconds, and to newer ones 0 means forever.
+    sql: `SELECT /*+ MAX_EXECUTION_TIME(${timeout}) */ ${call} LIMIT 1`,
     // The value counts the events that were waited for; a timeout is -1.
     reached: (value) => /^\d+$/.test(narrow(value)),
   };
-}
-
-/** Older servers cut a wait's own timeout down to whole seconds, and to newer ones 0 means forever. */
-function boundedOnMysql(call: string): string {
-  return `SELECT /*+ MAX_EXECUTION_TIME(${WAIT_MS}) */ ${call} LIMIT 1`;
 }
 
 function literal(text: string): string {

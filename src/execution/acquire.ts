@@ -1,7 +1,7 @@
 // Gets a request a connection: tells `selectServer` how things stand, and carries out its plans until one names a server.
 
 import { performance } from 'node:perf_hooks';
-import type { Wait } from '../consistency/freshness.js';
+import type { ReadWait } from '../consistency/freshness.js';
 import type { ServerConnection } from '../pool/connection.js';
 import { sluiceError } from '../protocol/errors.js';
 import { PRIMARY } from '../routing/decide.js';
@@ -15,6 +15,9 @@ import { Trait } from '../sql/facts.js';
 import { Attempt } from './attempt.js';
 import { explainRead } from './explain-read.js';
 import type { Pending, Request } from './request.js';
+
+/** For a read that has no other server to go to. */
+const MIN_PATIENCE_MS = 250;
 
 /** Begins an attempt, or returns a promise after which the request has one or has to ask again. */
 export function acquire(request: Request): Attempt | Promise<unknown> {
@@ -34,7 +37,7 @@ function followPlan(request: Request): Attempt | Promise<unknown> {
   const plan = selectServer(situationOf(request));
   switch (plan.type) {
     case 'run':
-      return plan.mustCatchUp ? planWait(request, plan) : borrow(request, plan, undefined);
+      return plan.catchUp === 'none' ? borrow(request, plan, undefined) : planWait(request, plan);
     case 'find_write_number':
       return findWriteNumber(request) ?? followPlan(request);
     case 'defer_transaction':
@@ -116,9 +119,16 @@ function findWriteNumber(request: Request): Pending {
 
 /** A replica can wait only for a write whose position is known, so the primary is asked for that once. */
 function planWait(request: Request, plan: Run<Backend>): Attempt | Promise<unknown> {
-  const { freshness } = request.sourceSession.source.topology;
+  const { topology, config } = request.sourceSession.source;
+  const { freshness } = topology;
+  const { server } = plan.backend;
   const { writeNumber = 0, isLocated } = request.findings;
-  const wait = freshness.waitFor(plan.backend.server, writeNumber);
+  const patience = Math.max(config.maxReadWait, plan.catchUp === 'patient' ? MIN_PATIENCE_MS : 0);
+  if (!freshness.isWorthWaiting(server, patience)) {
+    request.learn({ mayWait: false });
+    return followPlan(request);
+  }
+  const wait = freshness.waitFor(server, writeNumber, patience);
   if (wait) return borrow(request, plan, wait);
   request.learn({ isLocated: true, mayWait: !isLocated });
   return isLocated ? followPlan(request) : freshness.locate(writeNumber);
@@ -138,7 +148,7 @@ async function awaitPrimary(request: Request): Promise<void> {
   if (!(await topology.until(mayGo, Math.max(0, deadline - performance.now())))) request.learn({ deadline: 0 });
 }
 
-function borrow(request: Request, plan: Run<Backend>, wait: Wait | undefined): Attempt | Promise<unknown> {
+function borrow(request: Request, plan: Run<Backend>, wait: ReadWait | undefined): Attempt | Promise<unknown> {
   const { session, sourceSession } = request;
   const { backend, decision, on } = plan;
   const { pool } = backend;
@@ -150,13 +160,18 @@ function borrow(request: Request, plan: Run<Backend>, wait: Wait | undefined): A
   return ready ? begin(request, plan, wait, ready) : waitForConnection(request, plan, wait);
 }
 
-async function waitForConnection(request: Request, plan: Run<Backend>, wait: Wait | undefined): Promise<void> {
+async function waitForConnection(request: Request, plan: Run<Backend>, wait: ReadWait | undefined): Promise<void> {
   const { connection } = begin(request, plan, wait, await plan.backend.pool.acquire(request));
   // The server may have stopped being the primary meanwhile.
   if (connection.role === 'replica' && plan.decision.route === 'primary') request.release();
 }
 
-function begin(request: Request, plan: Run<Backend>, wait: Wait | undefined, at: Lease | ServerConnection): Attempt {
+function begin(
+  request: Request,
+  plan: Run<Backend>,
+  wait: ReadWait | undefined,
+  at: Lease | ServerConnection,
+): Attempt {
   const { transaction } = request.session;
   const lease = at instanceof Lease ? at : lend(request, plan.backend, at);
   const copy = plan.on === 'copy' && isRunning(transaction) ? transaction : undefined;

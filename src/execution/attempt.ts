@@ -1,6 +1,6 @@
 // One try at running a request, on one connection. A retry is a new attempt.
 
-import type { Wait } from '../consistency/freshness.js';
+import type { ReadWait } from '../consistency/freshness.js';
 import type { ServerConnection } from '../pool/connection.js';
 import type { ServerStatement, StatementText, VariableSamples } from '../pool/statement-cache.js';
 import type { Decision } from '../routing/decide.js';
@@ -42,7 +42,7 @@ export class Attempt {
     readonly lease: Lease,
     readonly decision: Decision,
     /** The replica has yet to get through this, and is not fresh enough before. */
-    public wait?: Wait,
+    public wait?: ReadWait,
     /** It runs on the primary, in a copy of this read-only transaction, which stays open on its replica. */
     readonly copy?: Running,
   ) {

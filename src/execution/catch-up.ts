@@ -1,7 +1,7 @@
 // Makes a replica's connection fit for a read: the replica has the writes that the read must see, and the connection
 // logged in after the last change to accounts.
 
-import type { Wait } from '../consistency/freshness.js';
+import type { ReadWait } from '../consistency/freshness.js';
 import { Reply } from '../pool/reply.js';
 import { COM_QUERY } from '../protocol/constants.js';
 import { SqlError } from '../protocol/errors.js';
@@ -16,7 +16,7 @@ export function catchUp(attempt: Attempt): Pending {
   const { wait, lease, connection, request } = attempt;
   if (!wait) return undefined;
   const isFresh = lease.backend.server.applied >= (request.findings.writeNumber ?? 0);
-  if (!isFresh && mayPipelineWait(attempt)) return connection.vacate();
+  if (!isFresh && wait.isSafeBet && mayPipelineWait(attempt)) return connection.vacate();
   attempt.endWait();
   return isFresh ? undefined : runWait(attempt, wait);
 }
@@ -33,7 +33,9 @@ function mayPipelineWait(attempt: Attempt): boolean {
   return findStatement(connection, task.prepared, task.prepared.text) !== undefined && !asksForCursor(command.message);
 }
 
-async function runWait(attempt: Attempt, wait: Wait): Promise<void> {
+async function runWait(attempt: Attempt, wait: ReadWait): Promise<void> {
+  await attempt.connection.vacate();
+  wait.begin();
   const reply = await attempt.connection.query(wait.sql).catch((error) => {
     if (!(error instanceof SqlError)) throw error;
   });
@@ -41,16 +43,17 @@ async function runWait(attempt: Attempt, wait: Wait): Promise<void> {
 }
 
 /** Sends the wait ahead of the read. If it fails, the connection is cut, so that the read's answer is never heard. */
-export function sendWait(attempt: Attempt, wait: Wait): void {
+export function sendWait(attempt: Attempt, wait: ReadWait): void {
   const { link } = attempt.connection;
   const reply = new Reply('results', ({ failure }) => {
     if (link.failure || settleWait(attempt, wait, failure ? undefined : reply.text())) return;
     link.destroy('the replica is behind');
   });
+  wait.begin();
   link.send(commandMessage(COM_QUERY, wait.sql), reply);
 }
 
-function settleWait({ request, lease }: Attempt, wait: Wait, value: string | null | undefined): boolean {
+function settleWait({ request, lease }: Attempt, wait: ReadWait, value: string | null | undefined): boolean {
   const isReached = wait.settle(value);
   lease.backend.traffic.freshnessWaits.add(isReached ? 'reached' : 'timeout');
   if (!isReached) request.learn({ mayWait: false });

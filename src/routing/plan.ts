@@ -60,6 +60,12 @@ export interface Situation<Server extends Replica> extends ReplicaNeeds<Server> 
   readonly isOverdue: boolean;
 }
 
+/**
+ * Whether the replica has yet to apply the write number. `brief`: if that takes too long, the read can go elsewhere.
+ * `patient`: it cannot, and then runs on this replica all the same.
+ */
+export type CatchUp = 'none' | 'brief' | 'patient';
+
 export interface Run<Server> {
   readonly type: 'run';
   readonly backend: Server;
@@ -69,8 +75,7 @@ export interface Run<Server> {
    * the read-only transaction that stays on its replica meanwhile.
    */
   readonly on: 'any' | 'transaction' | 'last' | 'copy';
-  /** The replica has yet to apply the write number. */
-  readonly mustCatchUp: boolean;
+  readonly catchUp: CatchUp;
 }
 
 /** Every plan but `run` and `refuse` is something to do before choosing again. */

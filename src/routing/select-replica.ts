@@ -11,7 +11,7 @@ export interface Replica extends Candidate {
 export interface Replicas<Server extends Replica> {
   readonly replicas: readonly Server[];
   readonly balancer: Balancer;
-  isStuck(replica: Server): boolean;
+  isWorthWaiting(replica: Server): boolean;
 }
 
 export interface ReplicaNeeds<Server> {
@@ -36,7 +36,7 @@ export function selectReplica<Server extends Replica>(
   for (const replica of source.replicas) {
     const { server } = replica;
     const isFresh = server.applied >= writeNumber;
-    if (!isFresh && (bestIsFresh || !mayWait || source.isStuck(replica))) continue;
+    if (!isFresh && (bestIsFresh || !mayWait || !source.isWorthWaiting(replica))) continue;
     if ((hints.tag !== undefined && !server.tags.includes(hints.tag)) || avoided.includes(replica)) continue;
     if (replica.refuses(poolKey) || (settings?.usesSystemZone && server.hasOtherSystemZone)) continue;
     if (best && isFresh === bestIsFresh && !source.balancer.prefers(replica, best)) continue;

@@ -5,14 +5,14 @@ import { suitsReplica } from '../pool/settings.js';
 import { bindsTransaction, isStartUp, mayWrite, readsData, staysWithSnapshot } from '../sql/classify.js';
 import { Trait } from '../sql/facts.js';
 import { type Decision, decide, FRESH_SESSION, PRIMARY, REPLICA, type SessionFacts } from './decide.js';
-import type { LeaseFacts, Plan, Run, Situation, TransactionFacts } from './plan.js';
+import type { CatchUp, LeaseFacts, Plan, Run, Situation, TransactionFacts } from './plan.js';
 import { type Replica, selectReplica } from './select-replica.js';
 
 const DEFER = { type: 'defer_transaction' } as const;
 const FIND_WRITE_NUMBER = { type: 'find_write_number' } as const;
 
-function run<S>(backend: S, decision: Decision, on: Run<S>['on'], mustCatchUp = false): Run<S> {
-  return { type: 'run', backend, decision, on, mustCatchUp };
+function run<S>(backend: S, decision: Decision, on: Run<S>['on'], catchUp: CatchUp = 'none'): Run<S> {
+  return { type: 'run', backend, decision, on, catchUp };
 }
 
 export function selectServer<S extends Replica>(situation: Situation<S>): Plan<S> {
@@ -120,10 +120,12 @@ function inReplicaTransaction<S extends Replica>(
   if (!isBlocked && backend.server.applied >= writeNumber)
     return run(backend, REPLICA.read_only_transaction, 'transaction');
   if (isUnexplained) return { type: 'explain_snapshot' };
-  const mustCatchUp = !isBlocked && mayWait;
+  const mayCatchUp = !isBlocked && mayWait;
   // If it may have its snapshot, the primary would give it a second one.
-  if (mustCatchUp || snapshot?.verdict === 'unsure')
-    return run(backend, REPLICA.read_only_transaction, 'transaction', mustCatchUp);
+  if (snapshot?.verdict === 'unsure')
+    return run(backend, REPLICA.read_only_transaction, 'transaction', mayCatchUp ? 'patient' : 'none');
+  if (mayCatchUp && source.isWorthWaiting(backend))
+    return run(backend, REPLICA.read_only_transaction, 'transaction', 'brief');
   return mayMove
     ? DEFER
     : onPrimary(situation, source.hasWriteLock ? PRIMARY.table_lock : PRIMARY.stale_replica, 'copy');
@@ -136,7 +138,7 @@ function onReplica<S extends Replica>(situation: Situation<S>, decision: Decisio
   if (mustBeFresh && writeNumber === undefined) return FIND_WRITE_NUMBER;
   if (mustBeFresh && source.hasWriteLock) return onPrimary(situation, PRIMARY.table_lock);
   const replica = selectReplica(source, situation, writeNumber ?? 0);
-  if (replica) return run(replica, decision, 'any', replica.server.applied < (writeNumber ?? 0));
+  if (replica) return run(replica, decision, 'any', replica.server.applied < (writeNumber ?? 0) ? 'brief' : 'none');
   return onPrimary(situation, selectReplica(source, situation, 0) ? PRIMARY.stale_replica : PRIMARY.no_replica);
 }
 

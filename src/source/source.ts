@@ -199,9 +199,9 @@ export class Source {
     return this.probing;
   }
 
-  /** Its last wait timed out, and no read waits for it until it has caught up. */
-  isStuck({ server }: Backend): boolean {
-    return this.topology.freshness.isStuck(server);
+  /** Whether a read is expected to wait less than `max_read_wait` for it. */
+  isWorthWaiting({ server }: Backend): boolean {
+    return this.topology.freshness.isWorthWaiting(server);
   }
 
   /** Acts on what was changed directly on the servers. */

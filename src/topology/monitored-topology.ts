@@ -22,10 +22,6 @@ export class MonitoredTopology extends Topology {
       const last = this.followed?.sample;
       return last && this.monitorOf(this.primary?.name)?.use((link) => this.driver.fetchPosition(link, last));
     },
-    runWait: async (server, sql) => {
-      const [row = {}] = (await this.monitorOf(server)?.use((link) => link.query(sql))) ?? [];
-      return Object.values(row)[0];
-    },
   };
   private readonly monitors = new Map<Member, Monitor>();
   private readonly log: TopologyLog;

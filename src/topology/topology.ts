@@ -17,6 +17,7 @@ import { rotate } from './rotation.js';
 import type { Server } from './server.js';
 import { writeProblem } from './topology-log.js';
 import type { CheckOptions, Checks } from './update.js';
+import { WaitLinks } from './wait-links.js';
 
 const NOT_CHECKED = 'its servers have not been checked yet';
 
@@ -32,7 +33,11 @@ export abstract class Topology {
   problem: string | undefined = NOT_CHECKED;
   readonly freshness = new Freshness({
     fetchPosition: () => this.checks.fetchPosition(),
-    runWait: (replica, sql) => this.checks.runWait(replica.name, sql),
+    maxReadWait: () => this.config.maxReadWait,
+    runWait: async ({ name }, sql) => {
+      const server = this.member(name)?.server;
+      return server && this.waitLinks.run(server, sql, this.config);
+    },
   });
   abstract readonly checks: Checks;
 
@@ -41,6 +46,7 @@ export abstract class Topology {
   /** The last check of a primary that `freshness` was told of. */
   protected followed: Extract<Observation, { state: 'up' }> | undefined;
   private readonly gauge = new LagGauge();
+  private readonly waitLinks = new WaitLinks();
   private readonly waiters = new Set<() => void>();
   private announced: unknown;
   private isStopped = false;
@@ -74,6 +80,7 @@ export abstract class Topology {
   async stop(): Promise<void> {
     this.isStopped = true;
     for (const wake of this.waiters) wake();
+    await this.waitLinks.stop();
   }
 
   /** Checks a server now. Resolves after a check that began after the call; concurrent calls share one. */

@@ -22,5 +22,4 @@ export interface Checks {
   /** Resolves after a check that began after the call has been taken in. Concurrent calls share one. */
   check(server: string, options?: CheckOptions): Promise<void>;
   fetchPosition(): Promise<Position | undefined>;
-  runWait(server: string, sql: string): Promise<string | null | undefined>;
 }

@@ -6,7 +6,7 @@ import { type Cluster, type ClusterOptions, startCluster } from '../../src/sandb
 import type { Installation } from '../../src/sandbox/installation.js';
 import { Scratch } from '../../src/sandbox/scratch.js';
 import { type Client, dropClient, openClient } from './client.js';
-import { type Launch, type Overrides, runAsProcess, runInProcess } from './proxy.js';
+import { type Launch, type Overrides, PATIENT, runAsProcess, runInProcess } from './proxy.js';
 import { loadFixture, resetterFor } from './shared-cluster.js';
 
 export { expect } from 'vitest';
@@ -42,6 +42,12 @@ interface Fixtures {
   scratch: Scratch;
 }
 
+const patient = ({ sources, ...rest }: Overrides) => ({
+  ...rest,
+  sources:
+    sources && 'main' in sources && !sources.main ? sources : { ...sources, main: { ...PATIENT, ...sources?.main } },
+});
+
 async function startSharedCluster() {
   const cluster = await startCluster({ server: installation });
   return { cluster, reset: await resetterFor(cluster) };
@@ -76,13 +82,13 @@ class Stage {
   }
 
   async startProxy({ cluster, ...overrides }: ProxyOptions = {}) {
-    const proxy = await runInProcess(this.scratch(), cluster ?? (await this.cluster()), overrides);
+    const proxy = await runInProcess(this.scratch(), cluster ?? (await this.cluster()), patient(overrides));
     this.endings.proxies.push(proxy.stop);
     return proxy;
   }
 
   async spawnProxy({ cluster, env, command, ...overrides }: ProxyOptions & Launch = {}) {
-    return runAsProcess(this.scratch(), cluster ?? (await this.cluster()), overrides, { env, command });
+    return runAsProcess(this.scratch(), cluster ?? (await this.cluster()), patient(overrides), { env, command });
   }
 
   async connect({ proxy, ...options }: Parameters<Fixtures['connect']>[0] = {}) {

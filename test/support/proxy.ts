@@ -30,6 +30,9 @@ export function sourceOf(cluster: Cluster) {
   };
 }
 
+/** On a busy machine, a healthy replica may take longer than the default allows. Tests of lag set the key themselves. */
+export const PATIENT = { max_read_wait: '50ms' };
+
 export async function runInProcess(scratch: Scratch, cluster: Cluster, overrides: Overrides) {
   const config = writeConfig(scratch, cluster, merge({ log: { level: 'debug' } }, overrides));
   const logs: Row[] = [];

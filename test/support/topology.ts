@@ -14,6 +14,7 @@ import { MonitoredTopology } from '../../src/topology/monitored-topology.js';
 import { REPLICATION } from '../../src/topology/replication/driver.js';
 import { installation, sourceOf } from './fixtures.js';
 import { folderWith } from './folder.js';
+import { PATIENT } from './proxy.js';
 
 export const replicationSql = sandboxSql(installation.version);
 
@@ -24,7 +25,7 @@ export const QUICK_MONITOR = { ...ACCOUNTS.monitor, interval: '40ms', timeout: '
 export function sourceConfig(cluster: Cluster, source = {}) {
   const file = stringify({
     users: [{ name: ACCOUNTS.app.user, password: ACCOUNTS.app.password }],
-    sources: { main: { ...sourceOf(cluster), monitor: QUICK_MONITOR, ...source } },
+    sources: { main: { ...sourceOf(cluster), ...PATIENT, monitor: QUICK_MONITOR, ...source } },
   });
   return loadConfig(join(folderWith({ 'proxy.toml': file }), 'proxy.toml')).sources.get('main');
 }

@@ -42,7 +42,6 @@ export interface SupervisorCalls extends Pick<WorkerCalls, 'kill'> {
   hello(): void;
   check(source: string, server: string, options: CheckOptions | undefined): Promise<void>;
   fetchPosition(source: string): Promise<Position | undefined>;
-  runWait(source: string, server: string, sql: string): Promise<string | null | undefined>;
   claim(pool: PoolName, need: Need): Promise<number>;
   giveBack(pool: PoolName, count: number): void;
   clientsElsewhereOf(user: string): Promise<number>;
@@ -70,7 +69,7 @@ export function callsOver<Remote extends object, Local extends object>(
 }
 
 /** Where this process's `performance.now()` starts on the machine's monotonic clock, in milliseconds. */
-const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
+export const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
 
 /** A check's times are sent by the machine's clock, which all processes share. */
 export function retimed(update: TopologyUpdate, to: 'machine' | 'process'): TopologyUpdate {

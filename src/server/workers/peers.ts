@@ -39,7 +39,6 @@ export class WorkerPeers implements Peers {
     return {
       check: (server, options) => supervisor.check(source, server, options),
       fetchPosition: () => supervisor.fetchPosition(source),
-      runWait: (server, sql) => supervisor.runWait(source, server, sql),
     };
   }
 

@@ -196,7 +196,6 @@ export class Supervisor implements Serving {
     return {
       check: async (source, server, options) => topologyOf(source)?.checks.check(server, options),
       fetchPosition: async (source) => topologyOf(source)?.checks.fetchPosition(),
-      runWait: async (source, server, sql) => topologyOf(source)?.checks.runWait(server, sql),
       claim: (pool, need) => {
         const max = pool.isExtra ? MAX_EXTRA_CONNECTIONS : (this.config.sources.get(pool.source)?.pool.max ?? 0);
         return this.slots.claim(asker(), pool, need, max, this.count);

@@ -11,6 +11,8 @@ import { Channel, ServerFailure } from './channel.js';
 import type { Endpoint } from './endpoints.js';
 import { mayReadAll } from './permissions.js';
 
+const WAIT_MS = 250;
+
 export async function openSnapshot(from: Endpoint, warnings: string[]): Promise<Channel> {
   const passedOver: string[] = [];
   for (const replica of from.visits.filter((visit) => visit !== from.server)) {
@@ -54,7 +56,7 @@ async function proveFit(channel: Channel, replica: Visit, from: Endpoint): Promi
   }
   const missing = subtract(primaryPosition(primary.sample, primary.observation.startedAt), applied.position);
   if (missing.size === 0) return;
-  const wait = applied.wait?.(missing);
+  const wait = applied.wait?.(missing, WAIT_MS);
   const deadline = performance.now() + source.maxLag;
   while (wait && performance.now() < deadline) {
     const answer = await channel.value(wait.sql).catch((error) => {

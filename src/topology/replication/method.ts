@@ -23,14 +23,14 @@ export function gtidPosition(replica: Sample, primary: Sample | undefined): Repl
   const own = (sample: Sample | undefined) => sample?.gtidsByOrigin.get(replica.serverId) ?? NOWHERE;
   return {
     position: union(replica.appliedGtids, intersect(own(replica), own(primary))),
-    wait: (missing) => gtidWait(replica.version, missing),
+    wait: (missing, timeout) => gtidWait(replica.version, missing, timeout),
   };
 }
 
 /** `channel` must lead straight to the primary: further down a chain, coordinates are those of another log. */
 export function coordinatesPosition(replica: Sample, { executed, name }: Channel): ReplicaPosition | undefined {
   if (!executed) return undefined;
-  const wait = (missing: Position) => coordinatesWait(replica.version, missing, name);
+  const wait = (missing: Position, timeout: number) => coordinatesWait(replica.version, missing, name, timeout);
   return { position: executed, wait: replica.version.flavor === 'mysql' && !trailsTooFar(replica) ? wait : undefined };
 }
 

@@ -119,7 +119,7 @@ test('with one of two replicas held, no read is stale and the other serves them'
   expect(rows.map(({ server }) => server)).toContain(healthy.serverId);
 });
 
-test('a stuck replica costs one wait, and serves again when it has caught up', async ({
+test('a replica that has stalled costs one wait, and serves again when it has caught up', async ({
   cluster,
   startProxy,
   connect,

@@ -22,6 +22,7 @@ async function commit({ primary }: Cluster) {
 /** Settles a wait with the value as the wire has it, whatever the character set. */
 async function run(client, wait) {
   const typeCast = (field) => field.buffer()?.toString('latin1');
+  wait.begin();
   const value = await client.query({ sql: wait.sql, rowsAsArray: true, typeCast }).then(
     ([[[first]]]) => first,
     (error) => void expect(error).toMatchObject({ errno: 3024 }),
@@ -29,7 +30,7 @@ async function run(client, wait) {
   return wait.settle(value);
 }
 
-test('a wait proves a position, or leaves the replica stuck until it catches up', async ({ cluster, direct }) => {
+test('a wait proves a position, or shows that the replica is slow', async ({ cluster, direct }) => {
   const [slow, quick] = cluster.replicas;
   const { freshness, server, settle } = await watch(cluster, MANUAL);
   const release = await obstruct(slow);
@@ -41,14 +42,15 @@ test('a wait proves a position, or leaves the replica stuck until it catches up'
   expect(server(quick).applied).toBe(mark);
   expect(await run(await direct({ port: slow.port }), freshness.waitFor(server(slow), mark))).toBe(false);
   await settle();
-  expect(freshness.isStuck(server(slow))).toBe(true);
-  expect(freshness.waitFor(server(slow), mark)).toBeUndefined();
+  expect(freshness.isWorthWaiting(server(slow))).toBe(false);
 
   await release();
-  await cluster.caughtUp();
-  await settle();
-  expect(freshness.isStuck(server(slow))).toBe(false);
-  expect(server(slow).applied).toBe(mark);
+  // No check runs, so only the wait in the readers' place can find these out.
+  await until(() => server(slow).applied === mark);
+  await until(async () => {
+    freshness.recordCommit(await commit(cluster));
+    return freshness.isWorthWaiting(server(slow));
+  });
 });
 
 test("a wait works under a client's settings, and opens no transaction or snapshot", async ({ cluster, direct }) => {

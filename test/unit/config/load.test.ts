@@ -35,6 +35,7 @@ test('one user and one source get every default', () => {
     schemas: [],
     consistency: 'global',
     maxLag: 5000,
+    maxReadWait: 5,
     failoverWait: 10_000,
     primaryAfterWrite: 5000,
     passthrough: false,

@@ -1,6 +1,6 @@
 // Marks and waits, against a made-up primary and replica whose every step the test decides.
 
-import { afterEach, expect, test, vi } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Freshness } from '../../../src/consistency/freshness.js';
 import { gtidWait } from '../../../src/dialect/position-wait.js';
 import { Server } from '../../../src/topology/server.js';
@@ -8,8 +8,8 @@ import { gtids } from '../topology/reports.js';
 
 afterEach(() => void vi.useRealTimers());
 
-function stage() {
-  const world = { sequence: 5, identity: 'first', fetches: 0, trials: [], gate: Promise.resolve() };
+function stage(maxReadWait = 5) {
+  const world = { sequence: 5, identity: 'first', fetches: 0, followed: [], gate: Promise.resolve() };
   const position = (sequence = world.sequence) => gtids(`0-1-${sequence}`);
   const freshness = new Freshness({
     async fetchPosition() {
@@ -18,10 +18,11 @@ function stage() {
       await world.gate;
       return now;
     },
-    runWait: async () => world.trials.shift(),
+    maxReadWait: () => maxReadWait,
+    runWait: (_, sql) => new Promise((answer) => world.followed.push({ sql, answer })),
   });
   const replica = new Server({ name: 'db2', address: { host: 'db2', port: 3306 }, weight: 1, tags: [] });
-  const wait = (missing) => gtidWait({ flavor: 'mariadb', number: 101119 }, missing);
+  const wait = (missing, timeout) => gtidWait({ flavor: 'mariadb', number: 101119 }, missing, timeout);
   const checkPrimary = () => {
     const sample = { identity: world.identity, flavor: 'mariadb', method: 'gtid', position: position() } as const;
     freshness.observePrimary(sample, freshness.bookmark());
@@ -121,7 +122,7 @@ test.each([
   // The new history uses the same number again, and a wait from the old one proves nothing about it.
   const next = commit();
   expect(wait.settle('0')).toBe(false);
-  expect(freshness.isStuck(replica)).toBe(false);
+  expect(freshness.isWorthWaiting(replica)).toBe(true);
   expect(freshness.waitFor(replica, next).sql).toContain("'0-1-6'");
 });
 
@@ -134,29 +135,84 @@ test('`applied` drops when a replica is restored to an older state, whatever a w
   expect(replica.applied).toBe(0);
 });
 
-test('a replica that is steadily behind stays stuck until a trial shows that it keeps up', async () => {
-  const { world, freshness, replica, checkReplica, commit } = stage();
-  freshness.waitFor(replica, commit()).settle('-1');
-  for (const trial of ['-1', undefined, '0']) {
-    checkReplica(world.sequence - 1);
-    expect(freshness.isStuck(replica)).toBe(true);
-    world.trials.push(trial);
-    commit();
-    await nextTurn();
+describe("a replica's delay", () => {
+  function timed(maxReadWait = 5) {
+    vi.useFakeTimers({ toFake: ['performance'] });
+    const staged = stage(maxReadWait);
+    const { world, freshness, replica, commit } = staged;
+    return {
+      ...staged,
+      isQuick: () => freshness.isWorthWaiting(replica),
+      /** A read waits this long for a new write. */
+      readWaits(ms, value = '0') {
+        const wait = freshness.waitFor(replica, commit());
+        wait.begin();
+        vi.advanceTimersByTime(ms);
+        wait.settle(value);
+      },
+      /** Answers the wait in the readers' place after this long, and gives its statement. */
+      async followerWaits(ms, value = '0') {
+        while (world.followed.length === 0) await nextTurn();
+        const { sql, answer } = world.followed.shift();
+        vi.advanceTimersByTime(ms);
+        answer(value);
+        await nextTurn();
+        return sql;
+      },
+    };
   }
-  expect(freshness.isStuck(replica)).toBe(false);
-});
 
-test('a slow replica that catches up between writes costs ever fewer waits', () => {
-  vi.useFakeTimers({ toFake: ['performance'] });
-  const { freshness, replica, checkReplica, commit } = stage();
-  const waitedAt = [];
-  for (let second = 0; second < 80; second++) {
-    const wait = freshness.waitFor(replica, commit());
-    if (wait) waitedAt.push(second);
-    wait?.settle('-1');
-    vi.advanceTimersByTime(1000);
-    checkReplica();
-  }
-  expect(waitedAt).toEqual([0, 1, 3, 11, 41, 71]);
+  test('a read gives up after five times max_read_wait', () => {
+    const { freshness, replica, commit } = timed();
+    expect(freshness.waitFor(replica, commit()).sql).toContain('0.025)');
+  });
+
+  test('nobody waits in the place of readers while the replica is quick', async () => {
+    const { world, readWaits, isQuick } = timed();
+    for (let i = 0; i < 10; i++) readWaits(1);
+    await nextTurn();
+    expect([isQuick(), world.followed]).toEqual([true, []]);
+  });
+
+  test('two slow waits are a hiccup, and three in a row are lag', () => {
+    const { readWaits, isQuick } = timed();
+    const verdicts = [9, 9, 1, 9, 9, 9].map((ms) => readWaits(ms) ?? isQuick());
+    expect(verdicts).toEqual([true, true, true, true, true, false]);
+  });
+
+  test('no read joins a wait that is overdue, and one that never ends is forgotten', () => {
+    const { freshness, replica, commit, isQuick } = timed();
+    freshness.waitFor(replica, commit()).begin();
+    expect([4, 2, 60].map((ms) => vi.advanceTimersByTime(ms) && isQuick())).toEqual([true, false, true]);
+  });
+
+  test('after a timeout, its position is kept fresh, and only a new write that arrives quickly clears it', async () => {
+    const { replica, commit, readWaits, followerWaits, isQuick } = timed();
+    readWaits(25, '-1');
+    expect(await followerWaits(15)).toContain("'0-1-6'");
+    expect([replica.applied, isQuick()]).toEqual([2, false]);
+
+    commit();
+    await followerWaits(40);
+    expect([replica.applied, isQuick()]).toEqual([3, false]);
+    commit();
+    await followerWaits(1);
+    expect([replica.applied, isQuick()]).toEqual([4, true]);
+  });
+
+  test('an old write that is found at once says nothing of new ones', async () => {
+    const { world, freshness, readWaits, followerWaits, isQuick } = timed();
+    readWaits(25, '-1');
+    await followerWaits(15);
+    freshness.recordCommit(`0-1-${++world.sequence}`, performance.now() - 500);
+    await followerWaits(0);
+    expect(isQuick()).toBe(false);
+  });
+
+  test('with max_read_wait = 0 no read waits, and the position is still kept fresh', async () => {
+    const { replica, commit, followerWaits, isQuick } = timed(0);
+    const writeNumber = commit();
+    await followerWaits(1);
+    expect([replica.applied, isQuick()]).toEqual([writeNumber, false]);
+  });
 });

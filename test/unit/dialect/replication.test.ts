@@ -130,7 +130,7 @@ test.each([
   ['8.0.26', 'SOURCE_POS_WAIT'],
   ['9.1.0', 'SOURCE_POS_WAIT'],
 ])('%s waits for coordinates with %s, within a bound that does not depend on fractions', (text, name) => {
-  const { sql, reached } = coordinatesWait(parseVersion(text), parseCoordinates(1, "é'.000001", '155'), '');
+  const { sql, reached } = coordinatesWait(parseVersion(text), parseCoordinates(1, "é'.000001", '155'), '', 250);
   const call = `${name}(_utf8mb4 X'c3a9272e303030303031', 155, 1, _utf8mb4 X'')`;
   expect(sql).toBe(`SELECT /*+ MAX_EXECUTION_TIME(250) */ ${call} LIMIT 1`);
   expect(['0', '12', '-1', ''].map(reached)).toEqual([true, true, false, false]);
@@ -139,16 +139,17 @@ test.each([
 test.each(['5.7.29', '8.0.15', '8.4.0'])(
   'on %s, no timer interrupts a GTID wait, which is bounded by itself',
   (text) => {
-    const { sql } = gtidWait(parseVersion(text), parseGtids('mysql', `${UUID}:5`));
-    const seconds = [...sql.matchAll(/(?:SLEEP\(|', )([\d.]+)\)/g)].map(([, each]) => Number(each));
-    expect(Math.min(...seconds)).toBeGreaterThan(0);
-    expect(seconds.reduce((sum, each) => sum + each)).toBeLessThanOrEqual(0.25);
+    const { sql } = gtidWait(parseVersion(text), parseGtids('mysql', `${UUID}:5`), 250);
+    const secondsOf = (pattern) => [...sql.matchAll(pattern)].map(([, each]) => Number(each));
+    const [waits, sleeps] = [secondsOf(/', ([\d.]+)\)/g), secondsOf(/SLEEP\(([\d.]+)\)/g)];
+    expect(Math.min(...waits)).toBeGreaterThan(0);
+    expect((sleeps.length > 0 ? sleeps : waits).reduce((sum, each) => sum + each)).toBeCloseTo(0.25, 3);
     expect(sql).toContain('MAX_EXECUTION_TIME(3600000)');
   },
 );
 
 test('only 0 means that a GTID wait succeeded, and nothing missing needs no wait', () => {
-  const { reached } = gtidWait(MYSQL, parseGtids('mysql', `${UUID}:5`));
+  const { reached } = gtidWait(MYSQL, parseGtids('mysql', `${UUID}:5`), 25);
   expect(['0', '\x000', '1', '-1', ''].map(reached)).toEqual([true, true, false, false, false]);
-  expect(gtidWait(MARIADB, NOWHERE).sql).toBe('SELECT 0 LIMIT 1');
+  expect(gtidWait(MARIADB, NOWHERE, 25).sql).toBe('SELECT 0 LIMIT 1');
 });

@@ -58,7 +58,7 @@ function plan(sql, { source, hints, variables, transaction, ...rest } = {}) {
       primary,
       replicas: [stale, fresh],
       balancer: new Balancer(),
-      isStuck: () => false,
+      isWorthWaiting: () => true,
       problem: 'it is down',
       isWritable: true,
       ...source,
@@ -80,7 +80,7 @@ function plan(sql, { source, hints, variables, transaction, ...rest } = {}) {
     chosen.backend.name,
     chosen.decision.reason,
     chosen.on !== 'any' && `on ${chosen.on}`,
-    chosen.mustCatchUp && 'after a wait',
+    { brief: 'after a wait', patient: 'after a long wait' }[chosen.catchUp],
   ]
     .filter(Boolean)
     .join(' ');
@@ -98,7 +98,7 @@ describe('outside a transaction', () => {
     ['a read of no table', 'SELECT 1', { writeNumber: undefined, ...only(stale) }, 'stale read'],
     ['only a stale replica', READ, only(stale), 'stale read after a wait'],
     ['a wait that has failed', READ, { ...only(stale), mayWait: false }, 'primary stale_replica'],
-    ['a stuck replica', READ, { source: { replicas: [stale], isStuck: () => true } }, 'primary stale_replica'],
+    ['a slow replica', READ, { source: { replicas: [stale], isWorthWaiting: () => false } }, 'primary stale_replica'],
     ['no replica', READ, only(), 'primary no_replica'],
     ['a replica that has failed the read', READ, { ...only(fresh), avoided: [fresh] }, 'primary no_replica'],
     ['a replica that refuses the account', READ, only(server('a', 5, { refuses: () => true })), 'primary no_replica'],
