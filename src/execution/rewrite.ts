@@ -1,7 +1,7 @@
 // Puts a client's own values into its SQL where the server has none, or another's: CONNECTION_ID() always, and row
 // counts and warnings when the connection that had them has since done other work.
 
-import { everyStatementClearsWarnings } from '../dialect/session-variables.js';
+import { everyStatementClearsWarnings, GTID_TRACKER } from '../dialect/session-variables.js';
 import { stringLiteral } from '../pool/literals.js';
 import { sluiceError } from '../protocol/errors.js';
 import {
@@ -76,6 +76,11 @@ async function literalOf(attempt: Attempt, value: SessionValue, statement: State
       return seesClientId(statement, attempt) ? unsigned(client.id) : undefined;
     case 'insert_id':
       return undefined;
+    case 'gtid_tracker':
+      // Outside a transaction, the connection has been given the client's value.
+      return attempt.connection.session.inTransaction && attempt.connection.session.own.has(GTID_TRACKER)
+        ? stringLiteral(attempt.session.settings.text(GTID_TRACKER))
+        : undefined;
     case 'row_count':
       return isHere(attempt, rowCount) ? undefined : String(rowCount.value);
     case 'found_rows':

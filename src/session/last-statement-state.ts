@@ -147,6 +147,7 @@ export class LastStatementState implements Occupant {
     this.insertId.set('0');
     this.diagnostics.set(NO_DIAGNOSTICS);
     this.insertIdIsLost = false;
+    this.lastWarnings = 0;
   }
 
   leave(connection: ServerConnection): Promise<void> | undefined {

@@ -101,7 +101,14 @@ export type Operand =
   | { readonly type: 'parameter'; readonly index: number }
   | ({ readonly type: 'expression' } & Span);
 
-export type SessionValue = 'connection_id' | 'insert_id' | 'row_count' | 'found_rows' | 'warning_count' | 'error_count';
+export type SessionValue =
+  | 'connection_id'
+  | 'insert_id'
+  | 'row_count'
+  | 'found_rows'
+  | 'warning_count'
+  | 'error_count'
+  | 'gtid_tracker';
 
 /** Names of variables, SQL-level prepared statements and diagnostics items are in lower case. */
 export type Effect =

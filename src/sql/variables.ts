@@ -47,6 +47,8 @@ export function readSystemVariable(state: ParseState): void {
   if (scope === 'global') state.traits |= Trait.SYSTEM_VARIABLE;
   else if (value) state.add({ type: 'session_value', value, start, end: lexer.previousEnd }, Trait.SESSION_VALUE);
   else state.add({ type: 'read_variable', name }, Trait.SYSTEM_VARIABLE);
+  if (scope !== 'global' && name === 'session_track_gtids')
+    state.add({ type: 'session_value', value: 'gtid_tracker', start, end: lexer.previousEnd }, Trait.SESSION_VALUE);
 }
 
 export function readUserVariable(state: ParseState): void {
