@@ -3,6 +3,7 @@
 // Every method is async and deals in plain data, so that the process may be another one.
 
 import type { DigestReport } from '../telemetry/digests.js';
+import type { TableCounts } from '../telemetry/table-tally.js';
 import type { Durations } from '../telemetry/traffic.js';
 
 export interface Engine {
@@ -59,6 +60,8 @@ export interface SourceSnapshot {
   /** The highest count. */
   readonly failovers: number;
   readonly servers: readonly ServerSnapshot[];
+  /** Reads that ran on the primary, by the table that kept them there. They are summed. */
+  readonly keptReads: TableCounts;
   readonly gauges: {
     /** Clients with a write or a transaction under way on the primary. */
     readonly writers: number;

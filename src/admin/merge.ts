@@ -30,6 +30,7 @@ function mergeSource(first: SourceSnapshot, live: SourceSnapshot[], gone: Source
     // An engine that has just started may not have been told yet.
     paused: live.some(({ paused }) => paused),
     failovers: Math.max(...[...live, ...gone].map(({ failovers }) => failovers)),
+    keptReads: sumOf([...live, ...gone].map(({ keptReads }) => keptReads)),
     gauges: sumOf(live.map(({ gauges }) => gauges)),
     servers: first.servers.map((server) => ({
       ...server,

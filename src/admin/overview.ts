@@ -4,10 +4,13 @@ import { z } from 'zod';
 import type { Config, SourceConfig } from '../config/config.js';
 import { quantile } from '../telemetry/quantile.js';
 import { sumOf, total } from '../telemetry/sum.js';
+import type { TableCause } from '../telemetry/table-tally.js';
 import { DURATION_BUCKETS } from '../telemetry/traffic.js';
 import { STARTED_AT, VERSION } from './build-info.js';
 import type { ServerSnapshot, Snapshot, SourceSnapshot } from './engine.js';
-import { meaningOf } from './reasons.js';
+import { meaningOf, meaningOfTable } from './reasons.js';
+
+const MAX_PRIMARY_TABLES = 20;
 
 export const serverSchema = z.object({
   name: z.string(),
@@ -42,6 +45,11 @@ const statementsSchema = z.object({
   offload: z.number().nullable().describe('The share that ran on replicas, from 0 to 1.'),
   errors: z.number().describe('Errors of any kind that clients were sent.'),
   primary_reasons: z.array(z.object({ reason: z.string(), count: z.number(), meaning: z.string() })),
+  primary_tables: z
+    .array(
+      z.object({ source: z.string(), table: z.string(), cause: z.string(), count: z.number(), meaning: z.string() }),
+    )
+    .describe('The tables that have kept most reads on the primary. `*` stands for all tables.'),
   p50_ms: z.number().nullable(),
   p99_ms: z.number().nullable(),
   latency: z
@@ -105,10 +113,26 @@ function statementsOf({ sources, counters }: Snapshot): Overview['statements'] {
     primary_reasons: Object.entries(primary)
       .map(([reason, count]) => ({ reason, count, meaning: meaningOf(reason) }))
       .sort((a, b) => b.count - a.count),
+    primary_tables: primaryTablesOf(sources),
     p50_ms: percentile(0.5),
     p99_ms: percentile(0.99),
     latency: counts.map((count, bucket) => ({ up_to_ms: bounds[bucket] ?? null, count })),
   };
+}
+
+function primaryTablesOf(sources: readonly SourceSnapshot[]): Overview['statements']['primary_tables'] {
+  const rows = sources.flatMap(({ name: source, keptReads }) =>
+    Object.entries(keptReads).flatMap(([table, causes]) =>
+      Object.entries(causes).map(([cause, count]) => ({
+        source,
+        table,
+        cause,
+        count,
+        meaning: meaningOfTable(table, cause as TableCause),
+      })),
+    ),
+  );
+  return rows.sort((a, b) => b.count - a.count).slice(0, MAX_PRIMARY_TABLES);
 }
 
 /** During a reload, an engine may for a moment have a source that the configuration lacks. */

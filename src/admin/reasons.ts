@@ -1,5 +1,7 @@
 // Why a statement stays on the primary, in an operator's words.
 
+import { ALL_TABLES, type TableCause } from '../telemetry/table-tally.js';
+
 const MEANINGS: Readonly<Record<string, string>> = {
   write: 'It changes data',
   locking_read: 'A read that takes locks',
@@ -21,9 +23,24 @@ const MEANINGS: Readonly<Record<string, string>> = {
   no_replica: 'No replica was in rotation',
   stale_replica: 'No replica had the latest write in time',
   table_lock: 'A client held a write lock on a table',
+  table_engine: 'It reads a MEMORY, FEDERATED or BLACKHOLE table',
+  view: 'It reads a view that calls a stored function, or asks about the session or the server',
   hidden_write: 'A replica found it to be a write',
 };
 
 export function meaningOf(reason: string): string {
   return MEANINGS[reason] ?? '';
+}
+
+const TABLE_MEANINGS: Readonly<Record<TableCause, string>> = {
+  written: 'No replica had its latest write in time',
+  unknown: 'What it depends on cannot be seen, so every write counts; see sluice check',
+  table_engine: 'A MEMORY, FEDERATED or BLACKHOLE table',
+  view: 'A view that calls a stored function, or asks about the session or the server',
+};
+const OF_ALL_TABLES = 'A write or a read counted for all tables: DDL, a routine, a snapshot, or a missing grant';
+
+/** Why a table has kept reads on the primary. */
+export function meaningOfTable(table: string, cause: TableCause): string {
+  return table === ALL_TABLES ? OF_ALL_TABLES : TABLE_MEANINGS[cause];
 }

@@ -97,6 +97,7 @@ export interface SourceConfig {
   readonly replicas: readonly ServerConfig[];
   readonly schemas: readonly string[];
   readonly consistency: Consistency;
+  readonly freshness: 'table' | 'source';
   readonly maxLag: number;
   readonly maxReadWait: number;
   readonly failoverWait: number;

@@ -156,6 +156,10 @@ const source = z.strictObject({
   replicas: z.array(server).prefault([]).describe('The servers that take reads.'),
   schemas: z.array(text).default([]).describe('Statements on these schemas come to this source.'),
   consistency: consistency.default('global').describe('Which writes a read must see.'),
+  freshness: z
+    .enum(['table', 'source'])
+    .default('table')
+    .describe('Whether a read waits only for writes to its own tables, or for every write.'),
   max_lag: duration.prefault('5s').describe('A replica that is further behind serves no reads.'),
   max_read_wait: duration.prefault('5ms').describe('A read that would wait longer for a replica uses the primary.'),
   failover_wait: duration.prefault('10s').describe('How long a write waits for a primary.'),

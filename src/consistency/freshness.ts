@@ -31,6 +31,8 @@ export interface PrimarySample {
 }
 
 const MAX_UNREAD = 256;
+const CHECKPOINT_INTERVAL_MS = 50;
+const MAX_CHECKPOINT_BURST = 64;
 /** A read gives up when it has waited this many times as long as it was willing to expect. */
 const TIMEOUT_FACTOR = 5;
 const MAX_TIMEOUT_MS = 3_000_000;
@@ -48,6 +50,7 @@ export class Freshness {
   private readonly fetch = coalesce(() => this.fetchPosition());
   private readonly followers = new Map<Replica, Follower>();
   private primary: PrimarySample | undefined;
+  private checkpointDue = Number.NEGATIVE_INFINITY;
   private newest: NewestWrite = { writeNumber: 1, at: Number.NEGATIVE_INFINITY };
 
   constructor(access: ServerAccess) {
@@ -61,6 +64,7 @@ export class Freshness {
 
   /** Takes the GTID text of an OK packet, and gives the write's number. `at` is by `performance.now()`. */
   recordCommit(gtid: string, at = performance.now()): number {
+    this.keepCheckpoint(at);
     if (this.unread.length === MAX_UNREAD) this.enterCommits();
     this.unread.push(gtid);
     return this.record(this.entered.newest + this.unread.length, at);
@@ -68,6 +72,7 @@ export class Freshness {
 
   /** Something may have been written, at a position that is fetched only if a read needs it before the next check. */
   recordUnknown(at = performance.now()): number {
+    this.keepCheckpoint(at);
     return this.record(this.writeLog.addUnknown(), at);
   }
 
@@ -175,6 +180,14 @@ export class Freshness {
 
   private get canFetch(): boolean {
     return this.method === 'gtid' || this.method === 'coordinates';
+  }
+
+  /** A replica that stops between two checks still serves the tables whose writes it has, as far as that is cheap to tell. */
+  private keepCheckpoint(now: number): void {
+    const due = Math.max(this.checkpointDue, now - MAX_CHECKPOINT_BURST * CHECKPOINT_INTERVAL_MS);
+    if (due > now) return;
+    this.checkpointDue = due + CHECKPOINT_INTERVAL_MS;
+    this.writeLog.keep();
   }
 
   private record(writeNumber: number, at: number): number {

@@ -18,7 +18,7 @@ export class ReplicaProgress {
   private readonly writeLog: WriteLog;
   private position: ReplicaPosition | undefined;
   private bookmark: Bookmark | undefined;
-  /** The furthest checkpoint that a wait has proved. */
+  /** The furthest checkpoint that a wait or a check has proved. */
   private proof: Checkpoint | undefined;
   /** Grows whenever earlier waits stop proving anything. */
   private term = 0;
@@ -48,9 +48,10 @@ export class ReplicaProgress {
       this.forget();
       this.delay.forget();
     }
-    this.server.applied = this.position
-      ? Math.max(this.writeLog.reachedBy(this.held), this.proof?.writeNumber ?? 0)
-      : 0;
+    // The write log may later drop the checkpoint that the replica has reached.
+    const reached = this.position && this.writeLog.reachedBy(this.held);
+    if (reached) this.prove(reached);
+    this.server.applied = this.proof?.writeNumber ?? 0;
   }
 
   get canWait(): boolean {

@@ -105,10 +105,10 @@ export class WriteLog {
     return this.kept.split((checkpoint) => checkpoint.writeNumber >= writeNumber)[1] ?? this.head;
   }
 
-  /** The highest write number that a server at `held` has applied. */
-  reachedBy(held: Position): number {
+  /** The last checkpoint that a server at `held` has applied. */
+  reachedBy(held: Position): Checkpoint | undefined {
     this.seal();
-    return covers(held, this.head.position) ? this.head.writeNumber : (this.kept.around(held)[0]?.writeNumber ?? 0);
+    return covers(held, this.head.position) ? this.head : this.kept.around(held)[0];
   }
 
   private seal(): void {

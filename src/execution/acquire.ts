@@ -14,7 +14,8 @@ import type { Backend } from '../source/backend.js';
 import { Trait } from '../sql/facts.js';
 import { Attempt } from './attempt.js';
 import { explainRead } from './explain-read.js';
-import type { Pending, Request } from './request.js';
+import type { Request } from './request.js';
+import { findWriteNumber } from './write-number.js';
 
 /** For a read that has no other server to go to. */
 const MIN_PATIENCE_MS = 250;
@@ -69,6 +70,7 @@ function situationOf(request: Request): Situation<Backend> {
     primaryLease: session.pinned.primaryOf(sourceSession),
     lastReplica: lastReplicaOf(request),
     writeNumber: findings.writeNumber,
+    primaryOnly: findings.needs?.primaryOnly?.definition?.primaryOnly,
     mayWait: findings.mayWait,
     avoided: findings.avoided,
     forced: findings.forced,
@@ -98,23 +100,6 @@ function lastReplicaOf({ session, sourceSession, command: { facts } }: Request):
   const last = session.lastStatement.rowCount.at;
   if (last?.role !== 'replica' || last.entry.state !== 'idle') return undefined;
   return sourceSession.source.replicas.find(({ pool }) => pool.connections.has(last));
-}
-
-/** Fixes the last write that the read has to see. */
-function findWriteNumber(request: Request): Pending {
-  const { sourceSession } = request;
-  const { topology, config, written, accountsWriteNumber } = sourceSession.source;
-  const consistency = request.command.hints.consistency ?? config.consistency;
-  if (consistency === 'strong') {
-    return topology.freshness.latest().then((writeNumber) => {
-      request.learn(
-        writeNumber === undefined ? { writeNumber: Number.POSITIVE_INFINITY, mayWait: false } : { writeNumber },
-      );
-    });
-  }
-  const last = consistency === 'global' ? written : consistency === 'session' ? sourceSession.written : 0;
-  request.noteWriteNumber(Math.max(accountsWriteNumber, last));
-  return undefined;
 }
 
 /** A replica can wait only for a write whose position is known, so the primary is asked for that once. */

@@ -102,6 +102,6 @@ export function applyRules(
 
 /** For work of Sluice's own, which no rule applies to. It goes where a driver's start-up SQL would. */
 export function ownQuery(session: Session, source: string): ParsedQuery {
-  const facts: Facts = { statements: [{ kind: 'set', traits: 0, effects: [] }], traits: 0, hints: [] };
+  const facts: Facts = { statements: [{ kind: 'set', traits: 0, effects: [] }], traits: 0, tables: [], hints: [] };
   return { sql: commandMessage(COM_QUERY), syntax: session.current.syntax, facts, hints: plainHints(source, false) };
 }

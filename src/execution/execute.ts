@@ -84,7 +84,8 @@ function send(attempt: Attempt): void {
   attempt.noteSent(bound);
   if (connection.role === 'primary' && executes) {
     if (lease.isExpendable && !mayRunAgain(attempt)) lease.noteUnrepeatable();
-    if (facts.traits & Trait.WRITE_LOCK) lease.sourceSession.source.noteWriteLock(lease, true);
+    if (facts.traits & Trait.WRITE_LOCK) lease.sourceSession.source.writeLock.note(lease, true);
+    if (facts.traits & Trait.LINKS_TABLES) lease.sourceSession.source.linking.note(lease, true);
   }
   connection.occupy(session.lastStatement);
   if (attempt.wait || (task.type === 'execute' && task.prepared.longData)) sendTogether(attempt);

@@ -11,6 +11,7 @@ import type { Lease } from '../session/lease.js';
 import type { Session } from '../session/session.js';
 import type { SourceSession } from '../session/source-session.js';
 import type { Backend } from '../source/backend.js';
+import type { ReadNeeds } from '../source/table-freshness.js';
 import { isStartUp } from '../sql/classify.js';
 import type { Attempt } from './attempt.js';
 import type { Client } from './client.js';
@@ -28,6 +29,10 @@ export interface Findings {
   readonly failures: number;
   /** The last write that a read has to see. */
   readonly writeNumber: number | undefined;
+  /** What its tables call for, if they are followed. */
+  readonly needs: ReadNeeds | undefined;
+  /** It has waited for their definitions. */
+  readonly hasLookedUp: boolean;
   /** The primary has been asked for that write's position. */
   readonly isLocated: boolean;
   /** Whether it may wait for a replica to catch up. */
@@ -55,6 +60,8 @@ export class Request implements ConnectionRequest {
   private readonly found: { -readonly [Key in keyof Findings]: Findings[Key] } = {
     failures: 0,
     writeNumber: undefined,
+    needs: undefined,
+    hasLookedUp: false,
     isLocated: false,
     mayWait: true,
     avoided: NO_BACKENDS,
@@ -84,6 +91,12 @@ export class Request implements ConnectionRequest {
 
   get settings(): Settings | undefined {
     return this.sourceSession.settings;
+  }
+
+  /** The schema of the tables that the statement names without one. */
+  get schema(): string | undefined {
+    const { task } = this.command;
+    return (task.type === 'execute' ? task.prepared.text.settings : this.settings)?.schema;
   }
 
   get isUrgent(): boolean {
@@ -119,9 +132,10 @@ export class Request implements ConnectionRequest {
     Object.assign(this.found, findings);
   }
 
-  /** As `learn`, for the one finding that every read makes. */
-  noteWriteNumber(writeNumber: number): void {
+  /** As `learn`, for the findings that every read makes. */
+  noteWriteNumber(writeNumber: number, needs: ReadNeeds | undefined): void {
     this.found.writeNumber = writeNumber;
+    this.found.needs = needs;
   }
 
   /** The same SQL, read by the syntax of the source that it turned out to be for. */

@@ -1,7 +1,7 @@
 // Takes note of each result as it passes: which statement it ends, what it wrote, and what it changed in the session.
 
 import { nestedBeginKeepsIsolation } from '../dialect/session-variables.js';
-import { SERVER_STATUS_IN_TRANS } from '../protocol/constants.js';
+import { SERVER_STATUS_AUTOCOMMIT, SERVER_STATUS_IN_TRANS } from '../protocol/constants.js';
 import { ER_CANT_EXECUTE_IN_READ_ONLY_TRANSACTION, ER_QUERY_INTERRUPTED, SqlError } from '../protocol/errors.js';
 import type { OkPacket } from '../protocol/ok-packet.js';
 import type { Report } from '../protocol/session-track.js';
@@ -19,6 +19,7 @@ import {
 } from '../sql/classify.js';
 import { type Statement, Trait } from '../sql/facts.js';
 import type { Attempt } from './attempt.js';
+import { extendFootprint } from './footprint.js';
 import { retryCauseOf } from './recover.js';
 import type { Tracker } from './relay.js';
 import { SessionChanges } from './session-changes.js';
@@ -97,7 +98,8 @@ export class ResponseTracker implements Tracker {
       this.wrote ||=
         connection.role === 'primary' && (decision === PRIMARY.hidden_write || command.facts.statements.some(mayWrite));
       // A statement that failed halfway may have committed something.
-      if (this.wrote) lease.sourceSession.recordWrite(undefined);
+      const footprint = connection.role === 'primary' ? extendFootprint(this.attempt) : undefined;
+      if (footprint && this.wrote) lease.sourceSession.recordWrite(undefined, footprint);
     }
     if (request.hasTimedOut && error.code === ER_QUERY_INTERRUPTED) return request.interruption ?? error;
     // The client knows of no replica, only that its transaction is read-only.
@@ -157,8 +159,7 @@ export class ResponseTracker implements Tracker {
     const { lease, connection, command, decision } = this.attempt;
     const { sourceSession } = lease;
     const { freshness } = sourceSession.source.topology;
-    const { tracksCommits, inTransaction } = connection.session;
-    if (gtid !== undefined) sourceSession.recordWrite(gtid);
+    const { tracksCommits, inTransaction, status } = connection.session;
     // Where commits are not reported, a read counts as a write, since a view may call a function that writes. Not where
     // freshness goes by the clock: there each read on the primary would keep the next one there, for good.
     const isBlind = !(freshness.reportsCommits && tracksCommits) && freshness.method !== 'clock';
@@ -166,14 +167,29 @@ export class ResponseTracker implements Tracker {
       mayWrite(statement) ||
       decision === PRIMARY.hidden_write ||
       (isBlind && command.executes && mayHideWrite(statement));
-    if (!writes && !this.wrote) return;
+    const isAlone = !inTransaction && (status & SERVER_STATUS_AUTOCOMMIT) !== 0;
+    if (isAlone && gtid === undefined && !writes && !this.wrote) return lease.clearFootprint();
+    const footprint = extendFootprint(this.attempt);
+    // Something that seemed to be a read has written.
+    if (gtid !== undefined && footprint.writes.size === 0) footprint.widenTo('all');
+    if (gtid !== undefined) sourceSession.recordWrite(gtid, footprint);
+    if (this.isUnreported(gtid, writes)) sourceSession.recordWrite(undefined, footprint);
+    if (isAlone || controlsTransaction(statement)) lease.clearFootprint();
+  }
+
+  /** Whether the statement may have committed something that no GTID stands for. */
+  private isUnreported(gtid: string | undefined, writes: boolean): boolean {
+    const { statement } = this;
+    const { lease, connection } = this.attempt;
+    const { tracksCommits, inTransaction } = connection.session;
+    if (!writes && !this.wrote) return false;
     // Under autocommit = 0, LOCK TABLES commits and begins anew with no break in the status flags.
     const ends = !inTransaction || controlsTransaction(statement) || locksTables(statement);
     this.wrote = !ends;
-    if (!writes && !ends) return;
+    if (!writes && !ends) return false;
     // A routine may have turned the trackers off.
     const isTracked = gtid !== undefined || (tracksCommits && !lease.has('routine'));
-    if (!freshness.reportsCommits || !isTracked || !commitsOnce(statement)) sourceSession.recordWrite(undefined);
+    return !lease.sourceSession.source.topology.freshness.reportsCommits || !isTracked || !commitsOnce(statement);
   }
 }
 

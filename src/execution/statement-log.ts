@@ -9,6 +9,7 @@ import { logsDebug } from '../telemetry/log.js';
 import type { Attempt } from './attempt.js';
 import { type Command, SQL_START } from './command.js';
 import type { ResponseTracker } from './response-tracker.js';
+import { countKeptRead } from './write-number.js';
 
 /** Bounds the work for a statement whose shape is new, as that of a bulk insert often is. */
 const DIGEST_TOKENS = 2000;
@@ -26,6 +27,7 @@ export function recordStatement(response: ResponseTracker): void {
   traffic.duration.observe(milliseconds / 1000);
   if (decision.route === 'primary' && facts.statements.some(mayWrite)) traffic.writes++;
   else if (facts.statements[0].kind === 'select') traffic.reads++;
+  if (decision.route === 'primary') countKeptRead(request, decision.reason);
   const entry = entryFor(attempt);
   entry.record(decision, milliseconds, rows, error !== undefined, now);
 

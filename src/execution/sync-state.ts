@@ -3,6 +3,7 @@
 import { applySettings } from '../pool/apply-settings.js';
 import type { Settings } from '../pool/settings.js';
 import { ER_BAD_DB_ERROR, ER_DBACCESS_DENIED_ERROR, SqlError, sluiceError } from '../protocol/errors.js';
+import { PRIMARY } from '../routing/decide.js';
 import { isSameSyntax } from '../session/source-session.js';
 import type { Restart } from '../session/transaction.js';
 import { Trait } from '../sql/facts.js';
@@ -138,6 +139,7 @@ function bringValues(attempt: Attempt): Pending {
   // A view may read user variables and LAST_INSERT_ID(). Only a read that was sent to the primary pays for the latter.
   const mayNeedThem =
     command.hints.route === 'primary' ||
+    attempt.decision === PRIMARY.view ||
     (connection.role === 'primary' && (session.userVariables.areSaved || session.pinned.saving));
   return attempt.isPlainRead && !mayNeedThem ? undefined : runSteps(attempt, VALUE_STEPS);
 }

@@ -59,6 +59,7 @@ export class Settings implements SettingsFields {
   readonly usesSystemZone: boolean;
   /** With `sql_auto_is_null`, any `id IS NULL` reads the last insert id. */
   readonly readsInsertId: boolean;
+  readonly cascadesFireTriggers: boolean;
   readonly ansiQuotes: boolean;
   readonly noBackslashEscapes: boolean;
   readonly charset: string;
@@ -76,6 +77,7 @@ export class Settings implements SettingsFields {
     this.isolationSuitsReplica = suitsReplica(this.text('transaction_isolation'));
     this.usesSystemZone = this.text('time_zone') === 'SYSTEM';
     this.readsInsertId = this.isOn('sql_auto_is_null');
+    this.cascadesFireTriggers = this.isOn('enable_cascade_triggers');
     const modes = this.text('sql_mode').split(',');
     this.ansiQuotes = modes.includes('ANSI_QUOTES');
     this.noBackslashEscapes = modes.includes('NO_BACKSLASH_ESCAPES');

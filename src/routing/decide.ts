@@ -52,6 +52,8 @@ const PRIMARY_REASONS = [
   'stale_replica',
   'hidden_write',
   'table_lock',
+  'table_engine',
+  'view',
 ] as const;
 
 export type Decision =

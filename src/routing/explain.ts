@@ -19,11 +19,13 @@ export interface Explanation {
   readonly consistency?: Consistency | null;
   readonly timeout_ms?: number | null;
   readonly dry_runs?: readonly string[];
+  /** Those that it names. Null if they cannot be told for certain, and it then counts for all. */
+  readonly tables: readonly string[] | null;
   readonly digest: string;
   readonly digest_text: string;
 }
 
-type Outcome = Omit<Explanation, 'digest' | 'digest_text'>;
+type Outcome = Omit<Explanation, 'tables' | 'digest' | 'digest_text'>;
 
 export function explain(router: Router, text: string, syntax: Syntax, client: ClientFacts): Explanation {
   const sql = Buffer.from(text);
@@ -31,7 +33,10 @@ export function explain(router: Router, text: string, syntax: Syntax, client: Cl
   const hints = router.steer(sql, 0, syntax, facts, client);
   const outcome = hints.type === 'steer' ? routed(hints, decide(facts, hints, FRESH_SESSION)) : refused(hints);
   const { id, text: shape } = digest(sql, 0, syntax);
-  return { ...outcome, digest: id, digest_text: shape };
+  const names = facts.tables?.map(({ schema = client.schema, name }) =>
+    schema === undefined ? name : `${schema}.${name}`,
+  );
+  return { ...outcome, tables: names ? [...new Set(names)] : null, digest: id, digest_text: shape };
 }
 
 function routed(hints: RouteHints, { route, reason }: Decision): Outcome {

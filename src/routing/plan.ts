@@ -1,5 +1,6 @@
 // What goes into the choice of a server, and what comes out.
 
+import type { PrimaryOnly } from '../consistency/catalog.js';
 import type { Settings } from '../pool/settings.js';
 import type { Characteristics } from '../protocol/session-track.js';
 import type { Facts } from '../sql/facts.js';
@@ -54,6 +55,8 @@ export interface Situation<Server extends Replica> extends ReplicaNeeds<Server> 
   readonly lastReplica: Server | undefined;
   /** The last write that a read has to see, once that has been found. */
   readonly writeNumber: number | undefined;
+  /** Why a replica cannot answer for one of its tables. It is found with the write number. */
+  readonly primaryOnly: PrimaryOnly | undefined;
   /** An earlier attempt has shown that it needs the primary. */
   readonly forced: Decision | undefined;
   /** It has waited `failover_wait` for a primary. */

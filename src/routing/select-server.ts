@@ -113,9 +113,13 @@ function inReplicaTransaction<S extends Replica>(
   }
 
   const { backend } = lease;
-  if (!readsData(facts) || snapshot?.verdict === 'taken')
-    return run(backend, REPLICA.read_only_transaction, 'transaction');
+  if (!readsData(facts)) return run(backend, REPLICA.read_only_transaction, 'transaction');
   if (writeNumber === undefined) return FIND_WRITE_NUMBER;
+  const unfit = unfitFor(situation);
+  if (unfit && mayMove) return DEFER;
+  // A view reads tables, and so stays with their snapshot, as a function does.
+  if (unfit === PRIMARY.table_engine || (unfit && !isRepeatable)) return onPrimary(situation, unfit, 'copy');
+  if (snapshot?.verdict === 'taken') return run(backend, REPLICA.read_only_transaction, 'transaction');
   const isBlocked = source.hasWriteLock || transaction.isOnReplacedServer;
   if (!isBlocked && backend.server.applied >= writeNumber)
     return run(backend, REPLICA.read_only_transaction, 'transaction');
@@ -131,12 +135,19 @@ function inReplicaTransaction<S extends Replica>(
     : onPrimary(situation, source.hasWriteLock ? PRIMARY.table_lock : PRIMARY.stale_replica, 'copy');
 }
 
+/** A hint, a setting or a rule may overrule this. */
+function unfitFor<S extends Replica>({ primaryOnly, hints }: Situation<S>): Decision | undefined {
+  return primaryOnly && !(hints.route === 'replica' && hints.by) ? PRIMARY[primaryOnly] : undefined;
+}
+
 function onReplica<S extends Replica>(situation: Situation<S>, decision: Decision): Plan<S> {
   const { facts, source, writeNumber } = situation;
   if (source.replicas.length === 0) return onPrimary(situation, PRIMARY.no_replica);
   const mustBeFresh = readsData(facts);
   if (mustBeFresh && writeNumber === undefined) return FIND_WRITE_NUMBER;
   if (mustBeFresh && source.hasWriteLock) return onPrimary(situation, PRIMARY.table_lock);
+  const unfit = unfitFor(situation);
+  if (unfit) return onPrimary(situation, unfit);
   const replica = selectReplica(source, situation, writeNumber ?? 0);
   if (replica) return run(replica, decision, 'any', replica.server.applied < (writeNumber ?? 0) ? 'brief' : 'none');
   return onPrimary(situation, selectReplica(source, situation, 0) ? PRIMARY.stale_replica : PRIMARY.no_replica);

@@ -72,6 +72,7 @@ function describeSource(source: Source, { writers, held }: ClientStats): SourceS
     problem: topology.problem,
     failovers: topology.failovers,
     servers: [...backends.values()].map((backend) => describeServer(source, backend)),
+    keptReads: source.keptReads.report(),
     gauges: { writers: writers.get(source), held: held.get(source) },
   };
 }

@@ -1,5 +1,6 @@
 // A server connection in one client's hands, and its pins: the reasons for which it has to stay there.
 
+import { Footprint } from '../consistency/footprint.js';
 import type { ServerConnection } from '../pool/connection.js';
 import type { Borrower } from '../pool/pool-entry.js';
 import type { Backend } from '../source/backend.js';
@@ -57,6 +58,7 @@ export class Lease implements Borrower {
   /** The connection has gone back to the pool, or closed. */
   isOver = false;
   private pins: Map<Pin, Set<string>> | undefined;
+  private uncommitted: Footprint | undefined;
   private onClosed: (() => void) | undefined;
 
   constructor(
@@ -100,6 +102,16 @@ export class Lease implements Borrower {
 
   get reasons(): PinReason[] {
     return [...(this.hasTransaction ? ['transaction' as const] : []), ...(this.pins?.keys() ?? [])];
+  }
+
+  /** The tables that statements have named here since the last commit or rollback. */
+  get footprint(): Footprint {
+    this.uncommitted ??= new Footprint();
+    return this.uncommitted;
+  }
+
+  clearFootprint(): void {
+    this.uncommitted = undefined;
   }
 
   /** Keeps the pool from reclaiming the connection. */

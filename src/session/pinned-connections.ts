@@ -42,7 +42,9 @@ export class PinnedConnections {
   review(lease: Lease): void {
     const { connection, backend } = lease;
     if (lease.isOver) return;
-    lease.sourceSession.source.noteWriteLock(lease, lease.has('table_lock', WRITE_LOCK));
+    const { writeLock, linking } = lease.sourceSession.source;
+    writeLock.note(lease, lease.has('table_lock', WRITE_LOCK));
+    linking.note(lease, false);
     if (lease.isFree) {
       this.remove(lease);
       // A transaction that nobody accounts for must not reach another client.
@@ -177,7 +179,8 @@ export class PinnedConnections {
   private remove(lease: Lease): void {
     const { isKept } = lease;
     lease.end();
-    lease.sourceSession.source.noteWriteLock(lease, false);
+    lease.sourceSession.source.writeLock.note(lease, false);
+    lease.sourceSession.source.linking.note(lease, false);
     if (!isKept) return;
     this.leases.splice(this.leases.indexOf(lease), 1);
     this.logPins();

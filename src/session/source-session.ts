@@ -1,5 +1,6 @@
 // The part of a session that belongs to one source. Each source has its own defaults, under the client's changes.
 
+import type { Footprint } from '../consistency/footprint.js';
 import { parseVersion, type ServerVersion } from '../dialect/version.js';
 import type { PoolKey } from '../pool/pool-key.js';
 import type { Settings } from '../pool/settings.js';
@@ -37,8 +38,8 @@ export class SourceSession {
     this.poolKey = poolKey;
   }
 
-  recordWrite(gtid: string | undefined): void {
-    this.written = this.source.recordWrite(gtid);
+  recordWrite(gtid: string | undefined, footprint: Footprint): void {
+    this.written = this.source.recordWrite(gtid, footprint, this.poolKey);
   }
 }
 

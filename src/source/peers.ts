@@ -25,6 +25,31 @@ export interface LockHolder {
   readonly names: readonly string[] | undefined;
 }
 
+/**
+ * The slots of the tables that a write has changed. `pending`: they are being looked up, and until then it counts for
+ * all. The rest count for all for good, as a `Scope` says.
+ */
+export type WrittenTables = readonly number[] | 'pending' | 'all' | 'program' | 'ddl';
+
+export interface Write {
+  readonly type: 'write';
+  /** Undefined stands for a write at an unknown position. */
+  readonly gtid: string | undefined;
+  readonly tables: WrittenTables;
+  /** By `performance.now()`. */
+  readonly at: number;
+}
+
+/** What a worker has since found out about its earlier writes. */
+export type Correction =
+  /** The tables of its pending writes. Undefined stands for all. */
+  | { readonly type: 'resolve'; readonly slots: readonly number[] | undefined }
+  /** They count for all tables after all. */
+  | { readonly type: 'widen' };
+
+/** `write_lock`: a client has one on a table, or is asking for it. `linking`: DDL is making one table depend on another. */
+export type Flag = 'write_lock' | 'linking';
+
 export interface Peers {
   /** This worker's place among `count`. */
   readonly index: number;
@@ -32,8 +57,8 @@ export interface Peers {
   readonly loginTurns: LoginTurns;
   checksOf(source: string): Checks;
   quotaOf(source: string, server: string): Quota;
-  /** Done before the write's OK is sent. An undefined GTID stands for a write at an unknown position. */
-  announceWrite(source: string, gtid: string | undefined): void;
+  /** Done before the write's OK is sent. */
+  announceWrite(source: string, notice: Write | Correction): void;
   /** Records every write that other workers have announced. */
   hearWrites(): void;
   /** Tells the others how many clients this worker has. */
@@ -44,8 +69,8 @@ export interface Peers {
   kill(order: KillOrder): Promise<void>;
   /** Resolves when all the others have heard of the change. */
   announceChange(source: string, change: ServerChange): Promise<void>;
-  announceWriteLock(source: string, isHeld: boolean): void;
+  announceFlag(source: string, flag: Flag, isRaised: boolean): void;
   /** As of the last `hearWrites`. */
-  hasWriteLockElsewhere(source: string): boolean;
+  isFlaggedElsewhere(source: string, flag: Flag): boolean;
   namedLockHoldersElsewhere(source: string): Promise<LockHolder[]>;
 }

@@ -1,12 +1,14 @@
 // A named source: its topology, and a backend for each of its servers.
 
 import type { SourceConfig } from '../config/config.js';
+import type { Footprint } from '../consistency/footprint.js';
 import { type LoginTurns, PasswordTurns } from '../pool/password-turns.js';
 import { type PoolKey, poolKeyOf } from '../pool/pool-key.js';
 import { CLIENT_MULTI_RESULTS, UTF8MB4_GENERAL_CI } from '../protocol/constants.js';
 import type { Greeting } from '../protocol/handshake.js';
 import { Balancer } from '../routing/balance.js';
 import type { Logger } from '../telemetry/log.js';
+import { TableTally } from '../telemetry/table-tally.js';
 import { MirroredTopology } from '../topology/mirrored-topology.js';
 import { MonitoredTopology } from '../topology/monitored-topology.js';
 import { REPLICATION } from '../topology/replication/driver.js';
@@ -14,8 +16,10 @@ import type { Server } from '../topology/server.js';
 import type { Topology } from '../topology/topology.js';
 import type { TopologyUpdate } from '../topology/update.js';
 import { Backend } from './backend.js';
-import type { Peers } from './peers.js';
+import { SourceFlag } from './flags.js';
+import type { Correction, Peers, Write } from './peers.js';
 import type { ServerChange } from './server-changes.js';
+import { TableFreshness, THIS_WORKER } from './table-freshness.js';
 
 export class Source {
   readonly name: string;
@@ -35,12 +39,18 @@ export class Source {
   readonly drained = new Set<string>();
   /** The number of the last change to accounts. No read uses a replica, or a connection to one, from before it. */
   accountsWriteNumber = 0;
-  /** This worker's connections that hold a write lock on a table, or are asking for one. */
-  private readonly writeLockers = new Set<object>();
+  readonly tables: TableFreshness;
+  /** Reads that ran on the primary, by the table that kept them there. */
+  readonly keptReads = new TableTally();
+  readonly writeLock: SourceFlag;
+  /** The catalog hears of DDL when its OK arrives, and a write may have followed the new links by then. */
+  readonly linking: SourceFlag;
   private readonly turns: LoginTurns;
   private lastPrimary: Backend | undefined;
+  private primaryGeneration: number | undefined;
   /** Servers that are no longer listed, until their transactions have ended. */
   private readonly unlisted = new Set<Backend>();
+  private isRetired = false;
   private probing: Promise<void> | undefined;
 
   constructor(
@@ -54,6 +64,14 @@ export class Source {
     this.topology = peers
       ? new MirroredTopology(config, REPLICATION, peers.checksOf(config.name), onChange)
       : new MonitoredTopology(config, REPLICATION, log, onChange);
+    this.writeLock = new SourceFlag(config.name, 'write_lock', peers);
+    this.linking = new SourceFlag(config.name, 'linking', peers);
+    this.tables = new TableFreshness({
+      primaryPool: () => (this.isRetired ? undefined : this.primary?.pool),
+      monitorKey: () => this.monitorKey,
+      fetchDdlActivity: (wantsOldest) => this.topology.checks.fetchDdlActivity(wantsOldest),
+      announce: (correction) => peers?.announceWrite(this.name, correction),
+    });
   }
 
   async start(): Promise<void> {
@@ -74,6 +92,7 @@ export class Source {
   /** Lets the connections that are in use finish. */
   async retire(): Promise<void> {
     this.sparePoolKey = undefined;
+    this.isRetired = true;
     await this.topology.stop();
     this.retireConnections();
   }
@@ -93,15 +112,27 @@ export class Source {
     return this.topology.freshness.written;
   }
 
-  /** To be called before the write is acknowledged. Without a GTID, its position is fetched when a read needs it. */
-  recordWrite(gtid: string | undefined): number {
-    this.peers?.announceWrite(this.name, gtid);
-    return this.hearWrite(gtid);
+  /** Whether it is worth knowing which tables statements name. */
+  get followsTables(): boolean {
+    return this.config.freshness === 'table' && this.backends.size > 1;
   }
 
-  hearWrite(gtid: string | undefined): number {
-    const { freshness } = this.topology;
-    return gtid === undefined ? freshness.recordUnknown() : freshness.recordCommit(gtid);
+  /** To be called before the write is acknowledged. Without a GTID, its position is fetched when a read needs it. */
+  recordWrite(gtid: string | undefined, footprint: Footprint, poolKey: PoolKey): number {
+    const at = performance.now();
+    const writeNumber = this.numberWrite(gtid, at);
+    const tables = this.tables.record(writeNumber, footprint, poolKey);
+    this.peers?.announceWrite(this.name, { type: 'write', gtid, tables, at });
+    // Every read needs it, and a position that is fetched later takes in later writes too.
+    if (tables === 'ddl' && gtid === undefined && this.followsTables)
+      void this.topology.freshness.locate(writeNumber).catch(() => {});
+    return writeNumber;
+  }
+
+  /** Takes what a worker has announced. */
+  hearWrite(worker: number, notice: Write | Correction): void {
+    if (notice.type === 'write') this.tables.hearWrite(worker, this.numberWrite(notice.gtid, notice.at), notice.tables);
+    else this.tables.hearCorrection(worker, notice);
   }
 
   /** Writes are heard first, so that the next check locates them even if no read asks. */
@@ -149,23 +180,18 @@ export class Source {
   noteChange(change: ServerChange): void {
     if (change === 'accounts') this.accountsWriteNumber = this.written;
     for (const backend of this.backends.values()) backend.renewConnections(change);
+    if (change === 'accounts') this.tables.noteAccountsChanged();
   }
 
   /** Any table may be behind a view, so one write lock keeps all reads on the primary. Current as of `written`. */
   get hasWriteLock(): boolean {
-    return this.writeLockers.size > 0 || (this.peers?.hasWriteLockElsewhere(this.name) ?? false);
-  }
-
-  noteWriteLock(holder: object, isHeld: boolean): void {
-    const { writeLockers } = this;
-    if (isHeld === writeLockers.has(holder)) return;
-    if (isHeld) writeLockers.add(holder);
-    else writeLockers.delete(holder);
-    this.peers?.announceWriteLock(this.name, writeLockers.size > 0);
+    return this.writeLock.isRaised;
   }
 
   maintain(now: number): void {
+    this.peers?.hearWrites();
     this.followChanges(now);
+    if (this.followsTables) this.tables.maintain(now);
     for (const backend of this.everyBackend()) {
       const serves = backend === this.primary || this.replicas.includes(backend);
       // A spare connection may have been opening when the drain began.
@@ -186,11 +212,9 @@ export class Source {
 
   /** Logs in for the sake of the greeting. Hanging up before the login would count toward max_connect_errors. */
   probe(): Promise<void> {
-    const { user, password } = this.config.monitor.accounts[0];
-    const header = { flags: CLIENT_MULTI_RESULTS, extendedFlags: 0, collation: UTF8MB4_GENERAL_CI };
     const opening = async (): Promise<void> => {
       const connector = (this.primary ?? this.replicas[0])?.pool.connector;
-      const connection = await connector?.open(poolKeyOf(user, [password], header)).catch(() => undefined);
+      const connection = await connector?.open(this.monitorKey).catch(() => undefined);
       connection?.link.quit();
       await connection?.link.closed;
       this.probing = undefined;
@@ -204,12 +228,29 @@ export class Source {
     return this.topology.freshness.isWorthWaiting(server);
   }
 
+  private get monitorKey(): PoolKey {
+    const { user, password } = this.config.monitor.accounts[0];
+    return poolKeyOf(user, [password], {
+      flags: CLIENT_MULTI_RESULTS,
+      extendedFlags: 0,
+      collation: UTF8MB4_GENERAL_CI,
+    });
+  }
+
+  private numberWrite(gtid: string | undefined, at: number): number {
+    const { freshness } = this.topology;
+    return gtid === undefined ? freshness.recordUnknown(at) : freshness.recordCommit(gtid, at);
+  }
+
   /** Acts on what was changed directly on the servers. */
   private followChanges(now: number): void {
     for (const backend of this.backends.values()) {
       for (const change of backend.changes.take(now)) {
         backend.renewConnections(change);
-        if (change === 'accounts' && backend.role === 'primary') this.accountsWriteNumber = this.hearWrite(undefined);
+        if (change !== 'accounts' || backend.role !== 'primary') continue;
+        this.hearWrite(THIS_WORKER, { type: 'write', gtid: undefined, tables: 'all', at: now });
+        this.accountsWriteNumber = this.topology.freshness.written;
+        this.tables.noteAccountsChanged();
       }
     }
   }
@@ -232,7 +273,10 @@ export class Source {
       const onMoved = (): Promise<void> => this.topology.recheck(server, { reconnect: true });
       this.backends.set(server, new Backend(server, this.config, quota, this.turns, onMoved));
     }
+    const before = this.primary;
     this.primary = primary && this.backends.get(primary);
+    if (this.primary !== before || primary?.generation !== this.primaryGeneration) this.tables.notePrimaryChanged();
+    this.primaryGeneration = primary?.generation;
     this.lastPrimary = this.primary ?? this.lastPrimary;
     this.replicas = replicas.flatMap((server) =>
       this.drained.has(server.name) ? [] : (this.backends.get(server) ?? []),

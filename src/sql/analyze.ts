@@ -8,12 +8,23 @@ import { Lexer } from './lexer.js';
 import { otherServers } from './other-servers.js';
 import { ParseState } from './parse-state.js';
 import { readStatement } from './statement.js';
+import { hasSpelling, spellingAt, tablesAt } from './table-spans.js';
 
 const NONE: readonly never[] = [];
 
+const MAX_SHARED_SPELLING = 2048;
+
+interface SharedFacts {
+  readonly facts: Facts;
+  /** Two texts can have one shape, and a read must never get another's tables. */
+  readonly spelling: Buffer;
+  /** Set if a table's name is not ASCII. */
+  readonly charset: string | undefined;
+}
+
 /** The facts of recent single statements without effects or hints, by shape, so that a repeat allocates nothing. */
 const SLOT_BITS = 12;
-const shared = new Array<Facts | undefined>(1 << SLOT_BITS).fill(undefined);
+const shared = new Array<SharedFacts | undefined>(1 << SLOT_BITS).fill(undefined);
 
 /** The SQL runs from `start` to the end of the buffer. Never throws, and keeps no reference to the buffer. */
 export function analyze(sql: Buffer, start: number, syntax: Syntax): Facts {
@@ -24,10 +35,10 @@ export function analyze(sql: Buffer, start: number, syntax: Syntax): Facts {
 
 export function readFacts(state: ParseState): Facts {
   const { lexer } = state;
+  const { syntax } = lexer;
   lexer.next();
   let kind = readStatement(state);
-  if (lexer.token === 'end' && !lexer.flaw && !lexer.hints && !state.effects)
-    return sharedFacts(kind, state.traits, lexer.shape);
+  if (lexer.token === 'end' && !lexer.flaw && !lexer.hints && !state.effects) return sharedFacts(kind, state);
 
   const batch = new Batch(state);
   const statements: Statement[] = [];
@@ -43,27 +54,40 @@ export function readFacts(state: ParseState): Facts {
     boundaries.push(end);
     kind = readStatement(state);
   }
-  const facts = factsOf(statements as [Statement, ...Statement[]], lexer.hints ?? NONE, lexer.shape);
+  const tables =
+    lexer.syntax === syntax && !state.syntaxUnsure ? tablesAt(state.tableSpans, lexer.sql, syntax) : undefined;
+  const facts = factsOf(statements as [Statement, ...Statement[]], tables, lexer.hints ?? NONE, lexer.shape);
   return boundaries.length > 0 ? { ...facts, boundaries } : facts;
 }
 
-function factsOf(statements: Facts['statements'], hints: readonly string[], shape: number | undefined): Facts {
-  return { statements, traits: statements.reduce((all, { traits }) => all | traits, 0), hints, shape };
+function factsOf(
+  statements: Facts['statements'],
+  tables: Facts['tables'],
+  hints: readonly string[],
+  shape: number | undefined,
+): Facts {
+  return { statements, traits: statements.reduce((all, { traits }) => all | traits, 0), tables, hints, shape };
 }
 
-function sharedFacts(kind: StatementKind, traits: number, shape: number): Facts {
+function sharedFacts(kind: StatementKind, { traits, tableSpans, lexer }: ParseState): Facts {
+  const { shape, sql, syntax } = lexer;
   const slot = shape >>> (32 - SLOT_BITS);
   const known = shared[slot];
-  if (known?.shape === shape && known.traits === traits && known.statements[0].kind === kind) return known;
-  const facts = factsOf([{ kind, traits, effects: NONE }], NONE, shape);
-  shared[slot] = facts;
+  if (known?.facts.shape === shape && known.facts.traits === traits && known.facts.statements[0].kind === kind) {
+    const hasCharset = known.charset === undefined || known.charset === syntax.charset;
+    if (hasCharset && hasSpelling(tableSpans, sql, known.spelling)) return known.facts;
+  }
+  const facts = factsOf([{ kind, traits, effects: NONE }], tablesAt(tableSpans, sql, syntax), NONE, shape);
+  const spelling = spellingAt(tableSpans, sql);
+  const charset = spelling.some((byte) => byte > 0x7f) ? syntax.charset : undefined;
+  if (spelling.length <= MAX_SHARED_SPELLING) shared[slot] = { facts, spelling, charset };
   return facts;
 }
 
 /** Traits that keep no statement from a replica, so that servers may differ in them. */
 const HARMLESS = Trait.USES_TABLES | Trait.HAS_SELECT | Trait.HIDDEN_ROWS | Trait.CONSISTENT_SNAPSHOT;
 
-/** A replica of another version may run comments that the primary skips. A read must be one on every server. */
+/** A replica of another version may run comments that the primary skips. A read must be one on every server, and may name other tables there. */
 function withDoubts(facts: Facts, sql: Buffer, start: number, syntax: Syntax, gates: readonly Gate[]): Facts {
   const [statement] = facts.statements;
   if (facts.statements.length > 1 || (statement.kind !== 'select' && statement.kind !== 'begin')) return facts;
@@ -76,5 +100,5 @@ function withDoubts(facts: Facts, sql: Buffer, start: number, syntax: Syntax, ga
     const sameKind = other.statements.length === 1 && other.statements[0].kind === statement.kind;
     if (added & ~Trait.LOCKING_READ || !sameKind) doubts |= Trait.UNPARSED;
   }
-  return doubts ? factsOf([{ ...statement, traits: statement.traits | doubts }], facts.hints, facts.shape) : facts;
+  return factsOf([{ ...statement, traits: statement.traits | doubts }], undefined, facts.hints, facts.shape);
 }

@@ -87,6 +87,7 @@ function readOtherObject(state: ParseState, object: Token, readStatement: Statem
   if (PROGRAMS.has(object)) readDefinition(state, object, readStatement);
   else if (object === 'VIEW') readView(state);
   else readSimpleObject(state, object);
+  if (object === 'TRIGGER' || object === 'VIEW') state.traits |= Trait.LINKS_TABLES;
 }
 
 function readSimpleObject(state: ParseState, object: Token): void {
@@ -123,6 +124,7 @@ function startsQuery(lexer: Lexer): boolean {
 
 function stepOverDefinition(state: ParseState): void {
   const { lexer } = state;
+  if (lexer.is('REFERENCES') || lexer.is('UNION')) state.traits |= Trait.LINKS_TABLES;
   if (lexer.accept('REFERENCES')) state.table();
   else if (lexer.accept('UNION')) {
     // The tables under a MERGE table.
@@ -142,7 +144,7 @@ function readAlterations(state: ParseState, from: TableName | undefined): void {
     else if (!RENAMED_PARTS.has(lexer.token)) {
       if (!lexer.accept('TO') && !lexer.accept('AS')) lexer.accept('=');
       const to = state.namedTable();
-      if (from && to) state.add({ type: 'rename_table', from, to });
+      if (from && to) state.add({ type: 'rename_table', from, to }, Trait.LINKS_TABLES);
     }
   }
 }
@@ -155,7 +157,7 @@ export function readRename(state: ParseState): StatementKind {
   do {
     const from = state.namedTable();
     const to = state.skipTo('TO') && lexer.accept('TO') ? state.namedTable() : undefined;
-    if (from && to) state.add({ type: 'rename_table', from, to });
+    if (from && to) state.add({ type: 'rename_table', from, to }, Trait.LINKS_TABLES);
   } while (lexer.accept(','));
   return 'rename';
 }

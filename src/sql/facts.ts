@@ -17,6 +17,8 @@ export interface Facts {
   readonly statements: readonly [Statement, ...Statement[]];
   /** The union of the statements' traits. */
   readonly traits: number;
+  /** The tables and views that the statements name, each once. Undefined if they are not known for certain. */
+  readonly tables?: readonly Table[] | undefined;
   /** The text after `sluice:` in each hint comment. */
   readonly hints: readonly string[];
   /** A 32-bit hash that stands for the digest: it is the same for texts that differ only in their literals. */
@@ -82,6 +84,8 @@ export const Trait = {
   /** LOCK TABLES with a WRITE lock. */
   WRITE_LOCK: 1 << 26,
   CREATES_TABLE: 1 << 27,
+  /** DDL that may make one table depend on another: a trigger, a view, a foreign key, a MERGE table or a new name. */
+  LINKS_TABLES: 1 << 28,
 } as const;
 
 export interface Span {
@@ -95,6 +99,12 @@ export interface TableName {
   readonly name: string;
 }
 
+/** As `TableName`, but as text. */
+export interface Table {
+  readonly schema: string | undefined;
+  readonly name: string;
+}
+
 export type Operand =
   /** A string with its escapes resolved, or a number's digits. */
   | { readonly type: 'literal'; readonly value: Buffer }
@@ -102,13 +112,7 @@ export type Operand =
   | ({ readonly type: 'expression' } & Span);
 
 export type SessionValue =
-  | 'connection_id'
-  | 'insert_id'
-  | 'row_count'
-  | 'found_rows'
-  | 'warning_count'
-  | 'error_count'
-  | 'gtid_tracker';
+  'connection_id' | 'insert_id' | 'row_count' | 'found_rows' | 'warning_count' | 'error_count' | 'gtid_tracker';
 
 /** Names of variables, SQL-level prepared statements and diagnostics items are in lower case. */
 export type Effect =

@@ -3,6 +3,7 @@
 import type { StatementKind } from '../config/statement-kinds.js';
 import { type Effect, type Operand, type TableName, Trait } from './facts.js';
 import type { Lexer } from './lexer.js';
+import { addTable, addUnqualified, type TableSpans } from './table-spans.js';
 import { type Token, tokens } from './tokens.js';
 import { lowerNameOf, nameOf, wordOf } from './values.js';
 
@@ -35,6 +36,8 @@ export class ParseState {
   traits = 0;
   effects: Effect[] | undefined = undefined;
   outline: Outline | undefined = undefined;
+  /** Those of all the statements so far. */
+  readonly tableSpans: TableSpans = [];
   /** Where the first word of a SELECT or DO statement ends. */
   firstTokenEnd = 0;
   /** How many bodies of stored programs or compound statements enclose the lexer. */
@@ -146,13 +149,15 @@ export class ParseState {
     let schema: string | undefined;
     let name = named ? nameOf(lexer) : '';
     let word = wordOf(lexer);
+    const { start, end } = lexer;
     if (lexer.next() === '.' && lexer.next() !== ';') {
       if (word.system === 'schema') this.traits |= Trait.SYSTEM_SCHEMA;
       schema = name;
       name = named ? nameOf(lexer) : '';
       word = wordOf(lexer);
+      addTable(this.tableSpans, start, end, lexer.start, lexer.end);
       lexer.next();
-    }
+    } else addUnqualified(this.tableSpans, start, end);
     this.traits |= word.system === 'variables' ? Trait.USES_TABLES | Trait.LISTS_VARIABLES : Trait.USES_TABLES;
     if (!named) return undefined;
     const table = { schema, name };

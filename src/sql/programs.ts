@@ -61,6 +61,12 @@ export function readDefinition(state: ParseState, object: Token, readStatement: 
   if (!ended) state.traits |= Trait.UNPARSED | Trait.ROUTINE;
 }
 
+/** Reads a trigger from its name on, and keeps the traits of its body. */
+export function readTrigger(state: ParseState, readStatement: StatementReader): void {
+  state.objectName();
+  if (!skipToBody(state, 'TRIGGER') || !readBody(state, readStatement)) state.doubt();
+}
+
 /** Says whether a body in SQL follows. */
 function skipToBody(state: ParseState, object: Token): boolean {
   const { lexer } = state;

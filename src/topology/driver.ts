@@ -28,6 +28,8 @@ export interface ClusterDriver {
   primaryPosition(sample: Sample, at: number): PrimarySample;
   /** The primary's position now. Undefined if the link does not lead to the server of the `last` sample. */
   fetchPosition(link: Link, last: Sample): Promise<Position | undefined>;
+  /** How many of the servers are known to be reading the primary's binary log. */
+  countLogReaders(primary: Report, reports: readonly Report[]): number;
 
   /** Whether a member may serve reads, what it has applied, and how a read waits for more. */
   assess(replica: Report, situation: Situation): Fitness;

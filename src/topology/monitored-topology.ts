@@ -2,6 +2,7 @@
 
 import type { Logger } from 'pino';
 import type { SourceConfig } from '../config/config.js';
+import { readDdlActivity } from '../dialect/ddl-activity.js';
 import type { ClusterDriver } from './driver.js';
 import type { Member } from './member.js';
 import { Monitor } from './monitor.js';
@@ -21,6 +22,13 @@ export class MonitoredTopology extends Topology {
     fetchPosition: async () => {
       const last = this.followed?.sample;
       return last && this.monitorOf(this.primary?.name)?.use((link) => this.driver.fetchPosition(link, last));
+    },
+    fetchDdlActivity: async (wantsOldest) => {
+      const primary = this.member(this.primary?.name);
+      const readers = primary ? this.driver.countLogReaders(primary, this.members) : 0;
+      return this.monitorOf(primary?.name)?.use(({ query, version }) =>
+        readDdlActivity(query, { version, readers, wantsOldest }),
+      );
     },
   };
   private readonly monitors = new Map<Member, Monitor>();

@@ -1,5 +1,6 @@
 // With several workers there is still one monitor, in their supervisor. These are the messages between the two sides.
 
+import type { DdlActivity } from '../dialect/ddl-activity.js';
 import type { Position } from '../dialect/position.js';
 import type { Observation } from './observation.js';
 import type { Roles } from './roles.js';
@@ -22,4 +23,6 @@ export interface Checks {
   /** Resolves after a check that began after the call has been taken in. Concurrent calls share one. */
   check(server: string, options?: CheckOptions): Promise<void>;
   fetchPosition(): Promise<Position | undefined>;
+  /** Asks the primary. `wantsOldest`: also how long its statements have been running. */
+  fetchDdlActivity(wantsOldest: boolean): Promise<DdlActivity | undefined>;
 }

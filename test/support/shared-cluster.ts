@@ -5,8 +5,10 @@ import type { Cluster } from '../../src/sandbox/cluster.js';
 import type { SandboxNode } from '../../src/sandbox/node.js';
 
 const FIXTURE = `
+  SET foreign_key_checks = 0;
   DROP DATABASE IF EXISTS shop;
   DROP DATABASE IF EXISTS other;
+  SET foreign_key_checks = 1;
   CREATE DATABASE shop;
   CREATE DATABASE other;
   CREATE TABLE shop.t (id INT AUTO_INCREMENT PRIMARY KEY, v INT);

@@ -14,8 +14,10 @@ export function setUpExplain() {
   };
 }
 
-function describe({ route, reason, meaning, message, source, rule, tag, consistency, digest, digest_text }) {
-  const details = Object.entries({ source, rule, tag, consistency, digest }).filter(([, value]) => value);
+function describe({ route, reason, meaning, message, source, rule, tag, consistency, tables, digest, digest_text }) {
+  const details = Object.entries({ source, rule, tag, consistency, tables: tables?.join(', '), digest }).filter(
+    ([, value]) => value,
+  );
   return [
     element('p', '', badge(route, route), ' ', element('b', '', words(reason)), ' ', muted(message ?? meaning ?? '')),
     element('p', '', element('code', '', digest_text)),

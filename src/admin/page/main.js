@@ -5,7 +5,7 @@ import { byId } from './dom.js';
 import { setUpExplain } from './explain.js';
 import { Timeline } from './history.js';
 import { showSummary } from './summary.js';
-import { CLIENTS_PATH, digestsPath, setUpTables, showClients, showDigests } from './tables.js';
+import { CLIENTS_PATH, digestsPath, setUpTables, showClients, showDigests, showKeptReads } from './tables.js';
 import { showTopology } from './topology.js';
 
 const INTERVAL = 2000;
@@ -20,7 +20,9 @@ async function refreshDigests() {
 }
 
 async function refresh() {
-  timeline.add(await call('status'));
+  const status = await call('status');
+  timeline.add(status);
+  showKeptReads(status.statements.primary_tables);
   main.hidden = false;
   showTrouble(undefined);
   draw();

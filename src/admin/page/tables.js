@@ -1,4 +1,4 @@
-// The tables of digests and of pinned clients.
+// The tables of digests, of pinned clients, and of what keeps reads on the primary.
 
 import { badge, byId, element, fill, muted } from './dom.js';
 import { amount, percent, time, words } from './format.js';
@@ -36,6 +36,7 @@ export function setUpTables(onSort) {
   };
   markSorted();
   addHead('digests', ['Statement', 'Route'], heads);
+  addHead('kept', ['Table', 'Source', 'Why'], [element('th', 'number', 'Reads')]);
   addHead('clients', ['Id', 'User', 'Address', 'State', 'Pinned by'], [element('th', 'number', 'Transaction')]);
 }
 
@@ -78,4 +79,13 @@ export function showClients({ clients, total }) {
     return element('tr', '', ...cells, element('td', 'number', time(age === null ? null : age * 1000)));
   });
   showRows('clients', rows, total, 'No client is keeping a connection.');
+}
+
+export function showKeptReads(tables) {
+  const rows = tables.map(({ table, source, meaning, count }) => {
+    const name = table === '*' ? 'All tables' : element('code', '', table);
+    const cells = [name, source, meaning].map((content) => element('td', '', content));
+    return element('tr', '', ...cells, element('td', 'number', amount(count)));
+  });
+  showRows('kept', rows, 0, 'No table has kept a read on the primary.', 'since the start');
 }

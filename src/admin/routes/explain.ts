@@ -29,6 +29,7 @@ const explanationSchema = z.object({
   consistency: z.string().nullish(),
   timeout_ms: z.number().nullish(),
   dry_runs: z.array(z.string()).readonly().optional(),
+  tables: z.array(z.string()).readonly().nullable().describe('Those that it names; null if that is not certain.'),
   digest: z.string(),
   digest_text: z.string(),
 });

@@ -3,6 +3,7 @@
 import { type BirpcReturn, createBirpc } from 'birpc';
 import type { Engine } from '../../admin/engine.js';
 import type { Config } from '../../config/config.js';
+import type { DdlActivity } from '../../dialect/ddl-activity.js';
 import type { Position } from '../../dialect/position.js';
 import type { Turn } from '../../pool/password-turns.js';
 import type { Need } from '../../pool/share.js';
@@ -10,6 +11,7 @@ import type { KillOrder, LockHolder } from '../../source/peers.js';
 import type { ServerChange } from '../../source/server-changes.js';
 import type { CheckOptions, TopologyUpdate } from '../../topology/update.js';
 import type { ReloadOutcome } from '../serving.js';
+import { machineTime, processTime } from './clock.js';
 
 /** The shared write log's descriptor in a worker, after the standard three and the channel. */
 export const SHARED_LOG_FD = 4;
@@ -42,6 +44,7 @@ export interface SupervisorCalls extends Pick<WorkerCalls, 'kill'> {
   hello(): void;
   check(source: string, server: string, options: CheckOptions | undefined): Promise<void>;
   fetchPosition(source: string): Promise<Position | undefined>;
+  fetchDdlActivity(source: string, wantsOldest: boolean): Promise<DdlActivity | undefined>;
   claim(pool: PoolName, need: Need): Promise<number>;
   giveBack(pool: PoolName, count: number): void;
   clientsElsewhereOf(user: string): Promise<number>;
@@ -68,14 +71,11 @@ export function callsOver<Remote extends object, Local extends object>(
   });
 }
 
-/** Where this process's `performance.now()` starts on the machine's monotonic clock, in milliseconds. */
-export const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
-
 /** A check's times are sent by the machine's clock, which all processes share. */
 export function retimed(update: TopologyUpdate, to: 'machine' | 'process'): TopologyUpdate {
   const { observation } = update;
   if (!observation) return update;
-  const shift = to === 'machine' ? ORIGIN : -ORIGIN;
+  const shift = to === 'machine' ? machineTime : processTime;
   const { startedAt, endedAt } = observation;
-  return { ...update, observation: { ...observation, startedAt: startedAt + shift, endedAt: endedAt + shift } };
+  return { ...update, observation: { ...observation, startedAt: shift(startedAt), endedAt: shift(endedAt) } };
 }

@@ -4,12 +4,12 @@ import type { BirpcReturn } from 'birpc';
 import type { LoginTurns } from '../../pool/password-turns.js';
 import type { Quota } from '../../pool/share.js';
 import { SqlError } from '../../protocol/errors.js';
-import type { KillOrder, LockHolder, Peers } from '../../source/peers.js';
+import type { Correction, Flag, KillOrder, LockHolder, Peers, Write } from '../../source/peers.js';
 import type { ServerChange } from '../../source/server-changes.js';
 import type { Source } from '../../source/source.js';
 import type { Checks } from '../../topology/update.js';
 import { SHARED_LOG_FD, type SupervisorCalls, type WorkerCalls } from './calls.js';
-import { type OnWrite, SharedWriteLog } from './shared-write-log.js';
+import { type OnWrite, SharedWriteLog, unknownWrite } from './shared-write-log.js';
 
 export class WorkerPeers implements Peers {
   readonly loginTurns: LoginTurns = {
@@ -17,7 +17,7 @@ export class WorkerPeers implements Peers {
     end: (turn, nextIndex) => void this.supervisor.endLogin.asEvent(turn, nextIndex),
   };
   private readonly sharedLog: SharedWriteLog;
-  private readonly sourcesWithWriteLocks = new Set<string>();
+  private raised: (readonly [source: string, flag: Flag])[] = [];
 
   constructor(
     private readonly supervisor: BirpcReturn<SupervisorCalls, WorkerCalls>,
@@ -30,7 +30,12 @@ export class WorkerPeers implements Peers {
 
   /** Counts all that was written before this worker started, by the one that it replaces too. */
   catchUp(): void {
-    if (this.sharedLog.takeOver()) this.record(undefined, undefined);
+    if (this.sharedLog.takeOver()) {
+      // The other workers may still be waiting to hear which tables that one wrote.
+      const write = unknownWrite(performance.now());
+      this.record(undefined, this.index, write);
+      for (const source of this.sources().keys()) this.announceWrite(source, write);
+    }
     this.hearWrites();
   }
 
@@ -39,6 +44,7 @@ export class WorkerPeers implements Peers {
     return {
       check: (server, options) => supervisor.check(source, server, options),
       fetchPosition: () => supervisor.fetchPosition(source),
+      fetchDdlActivity: (wantsOldest) => supervisor.fetchDdlActivity(source, wantsOldest),
     };
   }
 
@@ -55,8 +61,8 @@ export class WorkerPeers implements Peers {
     };
   }
 
-  announceWrite(source: string, gtid: string | undefined): void {
-    this.sharedLog.announceWrite(source, gtid);
+  announceWrite(source: string, notice: Write | Correction): void {
+    this.sharedLog.announceWrite(source, notice);
   }
 
   hearWrites(): void {
@@ -84,22 +90,22 @@ export class WorkerPeers implements Peers {
     return this.supervisor.announceChange(source, change);
   }
 
-  announceWriteLock(source: string, isHeld: boolean): void {
-    if (isHeld) this.sourcesWithWriteLocks.add(source);
-    else this.sourcesWithWriteLocks.delete(source);
-    this.sharedLog.announceWriteLocks(this.sourcesWithWriteLocks);
+  announceFlag(source: string, flag: Flag, isRaised: boolean): void {
+    this.raised = this.raised.filter((each) => each[0] !== source || each[1] !== flag);
+    if (isRaised) this.raised.push([source, flag]);
+    this.sharedLog.announceFlags(this.raised);
   }
 
-  hasWriteLockElsewhere(source: string): boolean {
-    return this.sharedLog.hasWriteLockElsewhere(source);
+  isFlaggedElsewhere(source: string, flag: Flag): boolean {
+    return this.sharedLog.isFlaggedElsewhere(source, flag);
   }
 
   namedLockHoldersElsewhere(source: string): Promise<LockHolder[]> {
     return this.supervisor.namedLockHoldersElsewhere(source);
   }
 
-  private readonly record: OnWrite = (name, gtid) => {
-    if (name !== undefined) this.sources().get(name)?.hearWrite(gtid);
-    else for (const source of this.sources().values()) source.hearWrite(undefined);
+  private readonly record: OnWrite = (name, worker, notice) => {
+    if (name !== undefined) this.sources().get(name)?.hearWrite(worker, notice);
+    else for (const source of this.sources().values()) source.hearWrite(worker, notice);
   };
 }

@@ -1,5 +1,5 @@
 // A small file that all workers have open, for what cannot wait for a message: the writes that each has acknowledged,
-// its clients' write locks, and how many clients it has. It stays in the page cache, so a look costs one system call.
+// its clients' flags, and how many clients it has. It stays in the page cache, so a look costs one system call.
 //
 // Each worker writes only its own line of the header, and its own ring of writes.
 
@@ -7,19 +7,35 @@ import { randomUUID } from 'node:crypto';
 import { ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Correction, Flag, Write } from '../../source/peers.js';
+import { machineTime, processTime } from './clock.js';
 
-/** The number of writes, the number of clients, and a bit for each source on which a client has a write lock. */
+/** The number of writes, the number of clients, and a bit for each source and flag that is raised. */
 const LINE_LENGTH = 12;
 const CLIENTS_AT = 4;
-const WRITE_LOCKS_AT = 8;
-const RING_ENTRIES = 512;
+const FLAGS_AT = 8;
+const RING_ENTRIES = 4096;
 /** The write's number, the length of its text, the text, and the number again. */
-const ENTRY_LENGTH = 128;
+const ENTRY_LENGTH = 256;
 const TEXT_AT = 5;
 const SEAL_AT = ENTRY_LENGTH - 4;
 
 /** Undefined stands for every source. */
-export type OnWrite = (source: string | undefined, gtid: string | undefined) => void;
+export type OnWrite = (source: string | undefined, worker: number, notice: Write | Correction) => void;
+
+/** Stands in for notices that were lost, whatever they said. */
+export function unknownWrite(at: number): Write {
+  return { type: 'write', gtid: undefined, tables: 'ddl', at };
+}
+
+/** Ever vaguer forms of a notice, for one that is too long. */
+function* formsOf(source: string, notice: Write | Correction): Generator<[string | null, Write | Correction]> {
+  yield [source, notice];
+  if (notice.type === 'write') yield [source, { ...notice, gtid: undefined }];
+  if (notice.type === 'resolve') yield [source, { ...notice, slots: undefined }];
+  else if (notice.type === 'write' && typeof notice.tables !== 'string') yield [source, { ...notice, tables: 'all' }];
+  yield [null, unknownWrite(machineTime(performance.now()))];
+}
 
 /** Returns its descriptor. The file has no name, so nothing is left behind. */
 export function createSharedWriteLog(workers: number): number {
@@ -35,8 +51,8 @@ export function createSharedWriteLog(workers: number): number {
 }
 
 /** Two sources may share a bit, which costs only offload. */
-function bitOf(source: string): number {
-  return 1 << (Buffer.from(source).reduce((sum, byte) => sum + byte, 0) % 32);
+function bitOf(source: string, flag: Flag): number {
+  return 1 << ((Buffer.from(source).reduce((sum, byte) => sum + byte, 0) % 16) + (flag === 'linking' ? 16 : 0));
 }
 
 export class SharedWriteLog {
@@ -60,12 +76,16 @@ export class SharedWriteLog {
     return this.heard[this.index] !== 0;
   }
 
-  announceWrite(source: string, gtid = ''): void {
+  announceWrite(source: string, notice: Write | Correction): void {
     const { entry, index } = this;
     const number = ((this.heard[index] ?? 0) + 1) >>> 0;
-    const fitting = [`${source}\0${gtid}`, `${source}\0`].find((text) => Buffer.byteLength(text) <= SEAL_AT - TEXT_AT);
+    let text = '';
+    for (const form of formsOf(source, notice.type === 'write' ? { ...notice, at: machineTime(notice.at) } : notice)) {
+      text = JSON.stringify(form);
+      if (Buffer.byteLength(text) <= SEAL_AT - TEXT_AT) break;
+    }
     entry.writeUInt32LE(number, 0);
-    entry.writeUInt8(entry.write(fitting ?? '', TEXT_AT), TEXT_AT - 1);
+    entry.writeUInt8(entry.write(text, TEXT_AT), TEXT_AT - 1);
     entry.writeUInt32LE(number, SEAL_AT);
     writeSync(this.fd, entry, 0, ENTRY_LENGTH, this.placeOf(index, number));
     writeSync(this.fd, entry, 0, 4, index * LINE_LENGTH);
@@ -82,7 +102,7 @@ export class SharedWriteLog {
       const missed = (latest - heard) >>> 0;
       let isWhole = missed <= RING_ENTRIES;
       for (let i = 1; i <= missed && isWhole; i++) isWhole = this.hear(worker, (heard + i) >>> 0, onWrite);
-      if (!isWhole) onWrite(undefined, undefined);
+      if (!isWhole) onWrite(undefined, worker, unknownWrite(performance.now()));
     }
   }
 
@@ -97,19 +117,19 @@ export class SharedWriteLog {
     return this.heard.reduce((sum, _, worker) => sum + (worker === this.index ? 0 : clientsOf(worker)), 0);
   }
 
-  announceWriteLocks(sources: Iterable<string>): void {
+  announceFlags(raised: readonly (readonly [source: string, flag: Flag])[]): void {
     this.entry.writeInt32LE(
-      [...sources].reduce((bits, source) => bits | bitOf(source), 0),
+      raised.reduce((bits, [source, flag]) => bits | bitOf(source, flag), 0),
       0,
     );
-    writeSync(this.fd, this.entry, 0, 4, this.index * LINE_LENGTH + WRITE_LOCKS_AT);
+    writeSync(this.fd, this.entry, 0, 4, this.index * LINE_LENGTH + FLAGS_AT);
   }
 
   /** As of the last look. */
-  hasWriteLockElsewhere(source: string): boolean {
+  isFlaggedElsewhere(source: string, flag: Flag): boolean {
     for (let worker = 0; worker < this.workers; worker++) {
-      const bits = worker === this.index ? 0 : this.header.readInt32LE(worker * LINE_LENGTH + WRITE_LOCKS_AT);
-      if (bits !== 0 && bits & bitOf(source)) return true;
+      const bits = worker === this.index ? 0 : this.header.readInt32LE(worker * LINE_LENGTH + FLAGS_AT);
+      if (bits !== 0 && bits & bitOf(source, flag)) return true;
     }
     return false;
   }
@@ -124,8 +144,9 @@ export class SharedWriteLog {
     const { entry } = this;
     readSync(this.fd, entry, 0, ENTRY_LENGTH, this.placeOf(worker, number));
     if (entry.readUInt32LE(0) !== number || entry.readUInt32LE(SEAL_AT) !== number) return false;
-    const [source, gtid] = entry.toString('utf8', TEXT_AT, TEXT_AT + entry.readUInt8(TEXT_AT - 1)).split('\0');
-    onWrite(source || undefined, gtid || undefined);
+    const text = entry.toString('utf8', TEXT_AT, TEXT_AT + entry.readUInt8(TEXT_AT - 1));
+    const [source, notice]: [string | null, Write | Correction] = JSON.parse(text);
+    onWrite(source ?? undefined, worker, notice.type === 'write' ? { ...notice, at: processTime(notice.at) } : notice);
     return true;
   }
 

@@ -171,7 +171,7 @@ export class Supervisor implements Serving {
     if (this.isStopping || !this.admission) return;
     const sharedLog = new SharedWriteLog(this.sharedLog, index, this.count);
     sharedLog.announceClients(0);
-    sharedLog.announceWriteLocks([]);
+    sharedLog.announceFlags([]);
     this.log.error({ worker: index, pid: child.process.process.pid, status }, 'a worker has ended; starting another');
     if (child.phase !== 'ready') await sleep(RESTART_PAUSE, undefined, { ref: false });
     if (!this.isStopping) await this.replace(index, this.admission);
@@ -196,6 +196,7 @@ export class Supervisor implements Serving {
     return {
       check: async (source, server, options) => topologyOf(source)?.checks.check(server, options),
       fetchPosition: async (source) => topologyOf(source)?.checks.fetchPosition(),
+      fetchDdlActivity: async (source, wantsOldest) => topologyOf(source)?.checks.fetchDdlActivity(wantsOldest),
       claim: (pool, need) => {
         const max = pool.isExtra ? MAX_EXTRA_CONNECTIONS : (this.config.sources.get(pool.source)?.pool.max ?? 0);
         return this.slots.claim(asker(), pool, need, max, this.count);

@@ -3,6 +3,7 @@
 import { accountsOn } from '../../config/build.js';
 import type { SourceConfig, UserConfig } from '../../config/config.js';
 import { connect, type Link } from '../../topology/connect.js';
+import { checkCatalog, type SchemaUse } from './catalog.js';
 import { explainFailure } from './connection.js';
 import { error, type Finding, ok, warning } from './finding.js';
 import {
@@ -30,7 +31,7 @@ const SCHEMAS_TRIED = 20;
 
 export async function checkUser(subject: Subject, primary: Visit, replicas: readonly Visit[]): Promise<Finding[]> {
   const readable = new Map<string, Reach>();
-  const onPrimary = await loggedIn(subject, primary, (link) => checkOnPrimary(link, subject, readable));
+  const onPrimary = await loggedIn(subject, primary, (link) => checkOnPrimary(link, subject, primary, readable));
   const onReplicas = await Promise.all(
     replicas.map((replica) => loggedIn(subject, replica, (link) => checkOnReplica(link, subject, readable))),
   );
@@ -69,13 +70,19 @@ async function loggedIn(
 }
 
 /** Notes in `readable` what the replicas must then allow too. */
-async function checkOnPrimary(link: Link, { user, source }: Subject, readable: Map<string, Reach>): Promise<Finding[]> {
+async function checkOnPrimary(
+  link: Link,
+  { user, source }: Subject,
+  primary: Visit,
+  readable: Map<string, Reach>,
+): Promise<Finding[]> {
   const account = await currentAccount(link);
   const visible = await visibleSchemas(link);
   const own = visible.filter((schema) => !SYSTEM_SCHEMAS.has(schema.toLowerCase()));
   const schemas = source.schemas.length > 0 ? source.schemas : own.slice(0, SCHEMAS_TRIED);
   const findings: Finding[] = [];
 
+  const uses: SchemaUse[] = [];
   for (const listed of schemas) {
     const schema =
       visible.find((name) => name === listed) ?? visible.find((name) => name.toLowerCase() === listed.toLowerCase());
@@ -87,8 +94,10 @@ async function checkOnPrimary(link: Link, { user, source }: Subject, readable: M
     const reach = new Map<Privilege, Reach>();
     for (const privilege of PRIVILEGES) reach.set(privilege, await reachOf(link, privilege, schema));
     findings.push(describeReach(reach, schema, user.name, account));
+    uses.push({ schema, isWritten: [...reach].some(([privilege, each]) => privilege !== 'SELECT' && each !== 'none') });
     if (reach.get('SELECT') !== 'none') readable.set(schema, reach.get('SELECT') ?? 'none');
   }
+  findings.push(...(await checkCatalog(link, account, uses, source, primary)));
   if (readable.size > 0) return [...findings, ...(await checkPrograms(link, user, [...readable.keys()]))];
 
   // An account that sees `mysql` has global grants, and may be about to create the first schema.

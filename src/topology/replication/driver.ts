@@ -5,6 +5,7 @@ import type { ClusterDriver } from '../driver.js';
 import { candidatesOf } from './candidates.js';
 import { appoint, detectPrimary, hasChallenger } from './detect-primary.js';
 import { assess } from './fitness.js';
+import { pathTo } from './lineage.js';
 import { hasDiverged, methodOf, primaryPosition } from './method.js';
 import { probe, probeBinaryLog, probeSettings } from './probe.js';
 
@@ -28,6 +29,11 @@ export const REPLICATION: ClusterDriver = {
     return identity === last.identity ? loggedGtids : undefined;
   },
 
+  countLogReaders: (primary, reports) =>
+    reports.filter((replica) => {
+      const [hop, further] = (replica.observation.state === 'up' && pathTo(primary, replica, reports)) || [];
+      return hop?.channel.receiver === 'running' && !further;
+    }).length,
   assess,
   hasDiverged,
 

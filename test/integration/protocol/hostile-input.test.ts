@@ -111,7 +111,7 @@ test('passwords and literals reach no log, metric or API', async ({ startProxy, 
   const statements = [
     "SELECT 'a-secret', 987654321, X'736563726574' /* comment-secret */",
     'SELECT "quoted-secret"',
-    "SELECT v, 'retried-secret' FROM bumps",
+    "/* sluice: replica */ SELECT v, 'retried-secret' FROM bumps",
     "DELETE FROM t WHERE v = 'denied-secret'",
     "SELECT SLEEP(5), 'slow-secret'",
     "SELEKT 'syntax-secret'",

@@ -83,8 +83,13 @@ test('a read of a table that only the primary has is answered there', async ({ c
   expect([...answers, await errorOf(client.query('SELECT * FROM unlogged'))]).toEqual([undefined, undefined, 1146]);
 });
 
-for (const account of ['app', 'admin']) {
-  test(`a write hidden in a view runs once, on the primary, for ${account}`, async ({
+// Without the catalog, it is the replica that finds the write.
+for (const [account, freshness, reason] of [
+  ['app', 'source', 'hidden_write'],
+  ['admin', 'source', 'hidden_write'],
+  ['app', 'table', 'view'],
+]) {
+  test(`a write hidden in a view runs once, on the primary, for ${account}, as a ${reason}`, async ({
     cluster,
     startProxy,
     connect,
@@ -92,12 +97,12 @@ for (const account of ['app', 'admin']) {
     await cluster.primary.query('CREATE VIEW shop.sly AS SELECT shop.bump() AS v');
     await cluster.caughtUp();
     const { user, password } = cluster.accounts[account];
-    const proxy = await startProxy({ users: [{ name: user, password }] });
+    const proxy = await startProxy({ users: [{ name: user, password }], sources: { main: { freshness } } });
     const client = await connect({ proxy, user, password });
     expect(await client.value('SELECT v FROM sly')).toBe(11);
     expect((await client.execute('SELECT v FROM sly'))[0]).toEqual([{ v: 12 }]);
     expect(await client.value('SELECT v FROM t WHERE id = 1')).toBe(12);
-    expect(await proxy.metric('sluice_statements_total', { role: 'primary', reason: 'hidden_write' })).toBe(2);
+    expect(await proxy.metric('sluice_statements_total', { role: 'primary', reason })).toBe(2);
 
     await client.query('START TRANSACTION READ ONLY');
     expect(await errorOf(client.query('SELECT v FROM sly'))).toBe(1792);

@@ -34,6 +34,7 @@ test('one user and one source get every default', () => {
     replicas: [],
     schemas: [],
     consistency: 'global',
+    freshness: 'table',
     maxLag: 5000,
     maxReadWait: 5,
     failoverWait: 10_000,

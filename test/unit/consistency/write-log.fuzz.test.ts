@@ -43,13 +43,13 @@ test('a server that reaches a write number holds every write up to it, and the p
         actions[name](pick);
         const chosen = writes[pick % writes.length];
         if (!chosen) continue;
-        expect(writeLog.reachedBy(subtract(primary, chosen.gtid))).toBeLessThan(chosen.writeNumber);
+        expect(writeLog.reachedBy(subtract(primary, chosen.gtid))?.writeNumber ?? 0).toBeLessThan(chosen.writeNumber);
         const checkpoint = writeLog.find(chosen.writeNumber);
         const included = checkpoint ? writes.filter(({ writeNumber }) => writeNumber <= checkpoint.writeNumber) : [];
         expect(included.every(({ gtid }) => covers(checkpoint.position, gtid))).toBe(true);
       }
       writeLog.learn(writeLog.bookmark(), primary);
-      expect(writeLog.reachedBy(primary)).toBe(writes.at(-1)?.writeNumber ?? 1);
+      expect(writeLog.reachedBy(primary).writeNumber).toBe(writes.at(-1)?.writeNumber ?? 1);
       expect(writeLog.epoch).toBe(1);
     }),
     runs,

@@ -1,0 +1,188 @@
+// Freshness for each table: which tables a write has changed, and which write is the last that a read depends on.
+// Whatever is not known counts for all tables.
+
+import { type Access, Catalog, type CatalogTable } from '../consistency/catalog.js';
+import { DdlWatch } from '../consistency/ddl-watch.js';
+import { Footprint } from '../consistency/footprint.js';
+import { TableWrites } from '../consistency/table-writes.js';
+import type { DdlActivity } from '../dialect/ddl-activity.js';
+import type { PoolKey } from '../pool/pool-key.js';
+import type { Table } from '../sql/facts.js';
+import { CatalogLoader, type LoaderAccess } from './catalog-loader.js';
+import type { Correction, WrittenTables } from './peers.js';
+
+/** Stands for this process among those that write. */
+export const THIS_WORKER = -1;
+/** A batch of lookups takes a look at the counters first, unless one has just been taken. */
+const RECENT_LOOK_MS = 50;
+
+export interface TableAccess extends Pick<LoaderAccess, 'primaryPool' | 'monitorKey'> {
+  fetchDdlActivity(wantsOldest: boolean): Promise<DdlActivity | undefined>;
+  /** Tells the other workers. */
+  announce(correction: Correction): void;
+}
+
+export interface ReadNeeds {
+  /** Infinite if the read may depend on any table. */
+  writeNumber: number;
+  /** The table of that write, unless it counts for all; or one of which too little is known. */
+  table: CatalogTable | undefined;
+  primaryOnly: CatalogTable | undefined;
+  /** Resolves soon, when more may be known. */
+  lookup: Promise<void> | undefined;
+}
+
+export class TableFreshness {
+  readonly catalog = new Catalog();
+  private readonly writes = new TableWrites();
+  private readonly watch: DdlWatch;
+  private readonly loader: CatalogLoader;
+  /** This worker's writes whose tables are being looked up. */
+  private pending: { readonly footprint: Footprint; poolKey: PoolKey; writeNumber: number } | undefined;
+  /** The definitions that writes have relied on, and that DDL may have outdated before it was noticed. */
+  private readonly reliedOn = new Map<CatalogTable, PoolKey>();
+
+  constructor(private readonly access: TableAccess) {
+    this.watch = new DdlWatch({
+      fetch: access.fetchDdlActivity,
+      changed: (isRewired) => this.expire(isRewired),
+      looked: (isSettled) => {
+        if (isSettled) this.reliedOn.clear();
+        this.resolvePending();
+      },
+    });
+    this.loader = new CatalogLoader(this.catalog, {
+      ...access,
+      prepare: (hasNewTable) => {
+        const now = performance.now();
+        const isDue = now - this.watch.lookedAt > RECENT_LOOK_MS && (hasNewTable || !this.watch.isTrusted(now));
+        return isDue ? this.watch.look() : undefined;
+      },
+      rewired: ({ lastWrite }) => lastWrite > this.writes.toAll && this.correct({ type: 'widen' }),
+      loaded: (hasFailed) => (hasFailed ? this.endPending(undefined) : this.resolvePending()),
+    });
+  }
+
+  /** `schema` is that of the names without one. `since` is when the read arrived. */
+  needsOf(names: readonly Table[], schema: string | undefined, poolKey: PoolKey, since: number): ReadNeeds {
+    const { catalog, writes } = this;
+    const writeNumber = this.watch.isTrusted(since) ? writes.floor : Number.POSITIVE_INFINITY;
+    const needs: ReadNeeds = { writeNumber, table: undefined, primaryOnly: undefined, lookup: undefined };
+    for (const name of names) {
+      const home = name.schema ?? schema;
+      if (home === undefined) return { ...needs, writeNumber: Number.POSITIVE_INFINITY };
+      const named = catalog.table(home, name.name);
+      const { tables, isWhole, primaryOnly } = catalog.reachOf(named, 'reads');
+      needs.primaryOnly ??= primaryOnly;
+      if (!isWhole) {
+        needs.writeNumber = Number.POSITIVE_INFINITY;
+        needs.table = named;
+        if (this.lookUp(tables, 'reads', poolKey)) needs.lookup = this.loader.brief;
+      }
+      for (const table of tables) {
+        const last = writes.lastTo(table.slot);
+        if (last <= needs.writeNumber) continue;
+        needs.writeNumber = last;
+        needs.table = table;
+      }
+    }
+    return needs;
+  }
+
+  /** Takes one of this worker's writes, and returns what the others are to be told of its tables. */
+  record(writeNumber: number, footprint: Footprint, poolKey: PoolKey): WrittenTables {
+    const tables = this.tablesOf(footprint, poolKey, writeNumber);
+    if (tables === 'pending') {
+      this.pending = { footprint: this.pending?.footprint ?? new Footprint(), poolKey, writeNumber };
+      this.pending.footprint.merge(footprint);
+    }
+    this.hearWrite(THIS_WORKER, writeNumber, tables);
+    return tables;
+  }
+
+  hearWrite(worker: number, writeNumber: number, tables: WrittenTables): void {
+    if (typeof tables !== 'string') return this.writes.record(worker, writeNumber, tables);
+    if (tables === 'pending') return this.writes.recordPending(worker, writeNumber);
+    this.writes.recordToAll(writeNumber);
+    if (tables !== 'all') this.watch.doubt(tables === 'ddl');
+    if (tables === 'ddl') this.catalog.expire();
+  }
+
+  hearCorrection(worker: number, correction: Correction): void {
+    if (correction.type === 'widen') this.writes.widen(worker);
+    else this.writes.resolve(worker, correction.slots);
+  }
+
+  /** Accounts may see more or less than they did, so all is asked again. */
+  noteAccountsChanged(): void {
+    this.expire(false);
+  }
+
+  notePrimaryChanged(): void {
+    this.watch.forget();
+    this.expire(true);
+  }
+
+  maintain(now: number): void {
+    if (this.catalog.size > 0) this.watch.tick(now);
+  }
+
+  private tablesOf(footprint: Footprint, poolKey: PoolKey, writeNumber: number): WrittenTables {
+    if (footprint.scope !== 'named') return footprint.scope;
+    const slots = new Set<number>();
+    const used: CatalogTable[] = [];
+    let isPending = !this.watch.isTrusted(performance.now());
+    for (const access of ['writes', 'reads'] as const) {
+      for (const named of footprint[access]) {
+        const { tables, isWhole, onlyReads } = this.catalog.reachOf(named, access);
+        if (access === 'writes' ? !isWhole : !onlyReads) {
+          if (!this.lookUp(tables, access, poolKey)) return 'all';
+          isPending = true;
+        }
+        used.push(...tables);
+        if (access === 'writes') for (const { slot } of tables) slots.add(slot);
+      }
+    }
+    if (isPending) return 'pending';
+    for (const table of used) {
+      table.lastWrite = Math.max(table.lastWrite, writeNumber);
+      this.reliedOn.set(table, poolKey);
+    }
+    return [...slots];
+  }
+
+  /** Returns whether anything will be found out. */
+  private lookUp(tables: readonly CatalogTable[], access: Access, poolKey: PoolKey): boolean {
+    let isAsked = false;
+    for (const table of tables) {
+      if (this.catalog.wantsLookup(table, access, poolKey.user) && this.loader.request(table, poolKey)) isAsked = true;
+    }
+    return isAsked;
+  }
+
+  private resolvePending(): void {
+    const { pending } = this;
+    const tables = pending && this.tablesOf(pending.footprint, pending.poolKey, pending.writeNumber);
+    if (tables !== 'pending') this.endPending(typeof tables === 'string' ? undefined : tables);
+  }
+
+  private endPending(slots: readonly number[] | undefined): void {
+    if (!this.pending) return;
+    this.pending = undefined;
+    this.correct({ type: 'resolve', slots });
+  }
+
+  /** Writes since the last look may have gone by old definitions. Those are read again, to see if any has changed. */
+  private expire(isRewired: boolean): void {
+    this.catalog.expire();
+    const suspects = [...this.reliedOn].filter(([{ lastWrite }]) => lastWrite > this.writes.toAll);
+    this.reliedOn.clear();
+    const areAsked = !isRewired && suspects.every(([table, poolKey]) => this.loader.request(table, poolKey));
+    if (!areAsked && this.writes.mayWiden(THIS_WORKER)) this.correct({ type: 'widen' });
+  }
+
+  private correct(correction: Correction): void {
+    this.access.announce(correction);
+    this.hearCorrection(THIS_WORKER, correction);
+  }
+}
