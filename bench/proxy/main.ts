@@ -1,8 +1,10 @@
-// npm run bench [-- --rounds N --seconds N --against CHECKOUT NAME...]: Sluice beside a direct connection and HAProxy, in one run.
+// npm run bench [-- --rounds N --seconds N --server mysql --against CHECKOUT NAME...]:
+// Sluice beside a direct connection and HAProxy, in one run.
 
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { Wire } from '../../test/support/wire.js';
+import { startLag } from './lag.js';
 import { residentBytes, startRig, type Target } from './rig.js';
 import { type Contestant, compete, type Figure, ratio, rowsOf, table } from './rounds.js';
 
@@ -11,6 +13,7 @@ const { values, positionals } = parseArgs({
     rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '3' },
     against: { type: 'string' },
+    server: { type: 'string' },
   },
   allowPositionals: true,
 });
@@ -23,7 +26,7 @@ const points = (clients: number, mode = 'disable') => [
 ];
 const select = (option: string) => ['select.lua', '--threads=4', option];
 
-const rig = await startRig();
+const rig = await startRig(values.server);
 const measured: string[][] = [];
 const verdicts: string[][] = [];
 
@@ -99,6 +102,34 @@ async function idleClients(sluice: Target & { pid: number }): Promise<void> {
   for (const client of clients) client.close();
 }
 
+async function underLag(sluice: Target): Promise<void> {
+  const seconds = Number(values.rounds) * Number(values.seconds);
+  const lag = await startLag(rig, sluice);
+  for (const [table, ms] of [
+    ['quiet', 0],
+    ['quiet', 40],
+    ['quiet', 1000],
+    ['busy', 40],
+    ['busy', 1000],
+  ] as const) {
+    const workload = `${table === 'quiet' ? 'A quiet table beside a busy one' : 'The busy table'}, lag of ${ms} ms`;
+    console.error(workload);
+    const { onReplicas, addedToMedian, addedToP95 } = await lag.besideWriter(table, ms, seconds);
+    if (table === 'quiet') judge(workload, 'On replicas', onReplicas, '≥', 95, '%');
+    judge(workload, 'Added to the median', addedToMedian, '≤', 1, ' ms');
+    if (table === 'busy') judge(workload, 'Added to p95', addedToP95, '≤', 10, ' ms');
+  }
+  judge(
+    'A read straight after a write, no lag',
+    'On replicas',
+    (await lag.afterWrite(seconds)).onReplicas,
+    '≥',
+    90,
+    '%',
+  );
+  await lag.end();
+}
+
 /** Rules of every kind of condition, none of which a point select matches. */
 const RULES = Array.from({ length: 200 }, (_, i) => {
   const conditions = [
@@ -122,6 +153,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
     sources: { main: { pool: { max: 32 } } },
   }),
   connect: besideHaproxy('Connect, one query, quit', ['connect.lua', '--threads=8'], 'perSecond', 1),
+  lag: () => withSluice({}, underLag),
   idle: () => withSluice({}, idleClients),
   'more-clients': tenfold('Ten times the clients', 'query', { '32': points(32), '320': points(320) }, 1),
   'more-sql': tenfold(

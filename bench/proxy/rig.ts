@@ -3,6 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import type { Flavor } from '../../src/dialect/version.js';
 import { startCluster } from '../../src/sandbox/cluster.js';
 import { findSysbench } from '../../src/sandbox/installation.js';
 import { Scratch } from '../../src/sandbox/scratch.js';
@@ -50,7 +51,7 @@ export function residentBytes(pid: number): number {
   return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024;
 }
 
-export async function startRig() {
+export async function startRig(server: Flavor | undefined = undefined) {
   if (CORES < 2 || process.platform !== 'linux') throw new Error('the benchmark needs Linux and two cores');
   pin(process.pid, `0-${CORES - 2}`);
   const serverArguments = [
@@ -58,7 +59,7 @@ export async function startRig() {
     '--max-prepared-stmt-count=200000',
     '--innodb-buffer-pool-size=128M',
   ];
-  const cluster = await startCluster({ serverArguments });
+  const cluster = await startCluster({ serverArguments, server });
   const scratch = new Scratch();
   const sysbench = await findSysbench();
   const { user, password } = cluster.accounts.app;
@@ -90,6 +91,7 @@ export async function startRig() {
   const haproxy = alone(await startHaproxy(scratch, [`server primary ${cluster.primary.address}`]));
 
   return {
+    cluster,
     serverName: cluster.serverName,
     direct,
     haproxy,

@@ -87,6 +87,9 @@ export interface ServerSnapshot {
     readonly statements: { readonly primary: Counts; readonly replica: Counts };
     readonly reads: number;
     readonly writes: number;
+    readonly remembered: number;
+    /** By the command's name in the protocol, such as `query`. */
+    readonly ownCommands: Counts;
     readonly duration: Durations;
     readonly freshnessWaits: { readonly reached: number; readonly timeout: number };
     readonly pool: {

@@ -31,6 +31,16 @@ function addStatements(metrics: Metrics, snapshot: Snapshot, { rules }: Config):
     'Those of the statements that may change data.',
     perServer(snapshot, ({ counters }) => only(counters.writes)),
   );
+  metrics.counter(
+    'sluice_remembered_answers_total',
+    "Clients' commands that a server was spared, since Sluice gave its earlier answer again.",
+    perServer(snapshot, ({ counters }) => only(counters.remembered)),
+  );
+  metrics.counter(
+    'sluice_internal_commands_total',
+    'Commands that Sluice sent on pooled connections on its own behalf.',
+    perServer(snapshot, ({ counters }) => by('command', counters.ownCommands)),
+  );
   metrics.histogram(
     'sluice_statement_duration_seconds',
     "Time from a statement's arrival to the end of its response.",

@@ -25,6 +25,7 @@ const MEANINGS: Readonly<Record<string, string>> = {
   table_lock: 'A client held a write lock on a table',
   table_engine: 'It reads a MEMORY, FEDERATED or BLACKHOLE table',
   view: 'It reads a view that calls a stored function, or asks about the session or the server',
+  remembered: "Sluice gave the primary's earlier answer again",
   hidden_write: 'A replica found it to be a write',
 };
 

@@ -52,6 +52,13 @@ export function shapesLogins(name: string): boolean {
   return /^(init_connect|offline_mode|mandatory_roles|activate_\w*roles\w*|default_password_lifetime)$/.test(name);
 }
 
+/** Drivers ask for these as they connect. They have no session value, and hardly ever change. */
+export function isAskedAtStartUp(name: string): boolean {
+  return /^(license|version\w*|protocol_version|lower_case_\w+|performance_schema|system_time_zone|init_connect|query_cache_size)$/.test(
+    name,
+  );
+}
+
 /** In winter and summer, and in the weeks in which regions differ in daylight saving time. */
 const INSTANTS = [1985, 2005, 2015, 2025, 2035].flatMap((year) =>
   ['01-15', '03-20', '07-15', '10-30'].map((day) => `${year}-${day} 12:00:00`),

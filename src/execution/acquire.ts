@@ -58,6 +58,7 @@ function followPlan(request: Request): Attempt | Promise<unknown> {
 
 function situationOf(request: Request): Situation<Backend> {
   const { session, sourceSession, findings } = request;
+  const { task } = request.command;
   return {
     facts: request.command.facts,
     hints: request.command.hints,
@@ -73,6 +74,7 @@ function situationOf(request: Request): Situation<Backend> {
     primaryOnly: findings.needs?.primaryOnly?.definition?.primaryOnly,
     mayWait: findings.mayWait,
     avoided: findings.avoided,
+    preferred: task.type === 'execute' ? task.prepared.preparedOn : undefined,
     forced: findings.forced,
     isOverdue: request.isOverdue,
   };

@@ -50,6 +50,7 @@ export function sendWait(attempt: Attempt, wait: ReadWait): void {
     link.destroy('the replica is behind');
   });
   wait.begin();
+  link.ownCommands.add(COM_QUERY);
   link.send(commandMessage(COM_QUERY, wait.sql), reply);
 }
 

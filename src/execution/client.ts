@@ -15,6 +15,8 @@ export interface Client extends SessionClient {
   readonly fatalError: SqlError | undefined;
   /** The status variables that describe a link, such as `Ssl_cipher`, with the values of this client's own. */
   readonly linkStatus: ReadonlyMap<string, string>;
+  /** The answer to its command starts with the next packet, and is not one part of a batch's. */
+  readonly awaitsWholeAnswer: boolean;
   /** The request that is under way, so that a KILL or a disconnect can stop it. */
   noteRequest(request: Request | undefined): void;
   sinkFor(attempt: Attempt): ResponseSink;
@@ -24,6 +26,8 @@ export interface Client extends SessionClient {
   limitPackets(maxAllowedPacket: number): void;
   /** Ends the command, whose answer has been sent, and goes on to the next. */
   finish(): void;
+  /** Ends the command with these packets, which have their sequence ids. */
+  answerWith(packets: Buffer, nextSequence: number): void;
   /** Ends the command with an error. `fatal` closes the connection, and `silent` sends no error packet. */
   fail(cause: unknown, how?: { fatal?: boolean; silent?: boolean }): void;
   close(): void;

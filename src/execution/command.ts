@@ -30,8 +30,8 @@ export type Task =
   | { readonly type: 'query' }
   /** Another command that is relayed as it is. */
   | { readonly type: 'command'; readonly shape: ResponseShape }
-  /** `register` gives the statement's id for the client. */
-  | { readonly type: 'prepare'; register(prepared: Prepared, lease: Lease, samples?: VariableSamples): number }
+  /** `register` gives the statement's id for the client. Without a lease, the answer is a remembered one. */
+  | { readonly type: 'prepare'; register(prepared: Prepared, lease?: Lease, samples?: VariableSamples): number }
   | { readonly type: 'execute'; readonly prepared: PreparedStatement }
   /** The cursor is on this lease. */
   | { readonly type: 'fetch'; readonly prepared: PreparedStatement; readonly lease: Lease }

@@ -19,6 +19,7 @@ import { Command, type Job, ownQuery, type Task } from './command.js';
 import { startTimeout } from './interrupt.js';
 import { mayRunAgain, prepareRetry, retryCauseOf } from './recover.js';
 import { type Ending, Relay, type ResponseSink } from './relay.js';
+import { recall, remember } from './remembered.js';
 import { Request } from './request.js';
 import { ResponseTracker } from './response-tracker.js';
 import { endsConnection } from './retry.js';
@@ -29,7 +30,9 @@ import { syncState } from './sync-state.js';
 
 /** Runs a command on a server, and ends it through the client's `finish` or `fail`. */
 export function dispatch(session: Session<Client>, command: Command): void {
-  const request = new Request(session, command);
+  const question = recall(session, command);
+  if (question === 'answered') return;
+  const request = new Request(session, command, question);
   session.client.noteRequest(request);
   proceed(request);
 }
@@ -136,8 +139,15 @@ function complete(response: ResponseTracker, sink: ResponseSink): void {
     session.client.close();
     return end(request);
   }
+  const { question } = request;
   const settling = settle(response);
-  if (settling) answerAfter(settling, response, sink);
+  if (question)
+    answerAfter(
+      Promise.resolve(settling).then(() => remember(response, sink, question)),
+      response,
+      sink,
+    );
+  else if (settling) answerAfter(settling, response, sink);
   else answer(response, sink);
 }
 

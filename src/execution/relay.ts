@@ -15,6 +15,8 @@ export interface ResponseSink extends Omit<ResponseListener, 'ok'> {
   flush(): boolean;
   /** `end` will be called in a later turn of the event loop. */
   holdBack(): void;
+  /** A copy of what `holdBack` has kept. */
+  readonly heldBack?: Buffer;
   end(): void;
   /** Drops what has not been passed on. */
   discard(): void;

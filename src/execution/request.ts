@@ -3,6 +3,7 @@
 import { performance } from 'node:perf_hooks';
 import type { PoolKey } from '../pool/pool-key.js';
 import type { Settings } from '../pool/settings.js';
+import type { StatementText } from '../pool/statement-cache.js';
 import type { ConnectionRequest } from '../pool/wait-queue.js';
 import type { SqlError } from '../protocol/errors.js';
 import type { Decision } from '../routing/decide.js';
@@ -22,6 +23,14 @@ import type { Replacement } from './rewritten-sql.js';
 export type Pending = Promise<unknown> | undefined;
 
 const NO_BACKENDS: readonly Backend[] = [];
+
+/** A statement whose answer the primary is to be spared next time. */
+export interface Question {
+  readonly backend: Backend;
+  readonly key: string;
+  /** The system variables that it names, and that have to have a session value. */
+  readonly variables: readonly string[];
+}
 
 /** What has been found out about a request, and holds for all its later attempts. */
 export interface Findings {
@@ -81,6 +90,7 @@ export class Request implements ConnectionRequest {
   constructor(
     readonly session: Session<Client>,
     public command: Command,
+    readonly question?: Question,
   ) {
     this.sourceSession = session.current;
   }
@@ -97,6 +107,11 @@ export class Request implements ConnectionRequest {
   get schema(): string | undefined {
     const { task } = this.command;
     return (task.type === 'execute' ? task.prepared.text.settings : this.settings)?.schema;
+  }
+
+  get statement(): StatementText | undefined {
+    const { task } = this.command;
+    return task.type === 'execute' ? task.prepared.text : undefined;
   }
 
   get isUrgent(): boolean {

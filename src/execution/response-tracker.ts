@@ -30,6 +30,9 @@ export class ResponseTracker implements Tracker {
   /** How many statements have ended without an error. */
   ended = 0;
   rows = 0;
+  /** As the last OK counts them. */
+  warnings = 0;
+  prepared: Prepared | undefined;
   error: SqlError | undefined;
   /** The server closes the connection after this answer, as COMMIT RELEASE asks. */
   isReleased = false;
@@ -74,6 +77,7 @@ export class ResponseTracker implements Tracker {
     const { task, facts } = command;
     connection.session.noteStatus(ok.status);
     this.rows += rows + ok.affectedRows;
+    this.warnings = ok.warnings;
     if (task.type === 'command' && statement.kind === 'use') session.lastStatement.noteCommand(connection);
     else if (task.type !== 'fetch') session.lastStatement.noteResult(connection, statement, ok, rows);
     const gtid =
@@ -111,6 +115,8 @@ export class ResponseTracker implements Tracker {
   notePrepared(prepared: Prepared): Prepared {
     const { session, lease, connection, command, samples } = this.attempt;
     if (command.task.type !== 'prepare') return prepared;
+    this.prepared = prepared;
+    this.warnings = prepared.warnings;
     session.lastStatement.noteWarnings(connection, this.statement, prepared.warnings);
     return { ...prepared, id: command.task.register(prepared, lease, samples) };
   }

@@ -9,6 +9,7 @@ import {
   temporaryTableCounter,
 } from '../dialect/session-variables.js';
 import { isNumber, stringLiteral } from '../pool/literals.js';
+import type { SettingsFields } from '../pool/settings.js';
 import { ER_PARSE_ERROR, type SqlError } from '../protocol/errors.js';
 import { hasLockedTables, type Report } from '../protocol/session-track.js';
 import { UNCHECKED, WRITE_LOCK } from '../session/lease.js';
@@ -32,6 +33,9 @@ export class SessionChanges {
   touchesLocks = false;
   /** Pooled connections have the defaults and rights that held at their login, and are replaced. */
   serverChange: ServerChange | undefined;
+
+  /** What has come of them for the client's settings. */
+  applied: Partial<SettingsFields> | undefined;
 
   constructor(private readonly attempt: Attempt) {}
 
@@ -92,6 +96,11 @@ export class SessionChanges {
       else if (effect.type === 'alter_schema') this.noteServerChange('schemas');
       else if (effect.type === 'get_lock' || effect.type === 'release_lock') this.touchesLocks = true;
     }
+  }
+
+  applyToSession(changes: Partial<SettingsFields>): void {
+    this.attempt.session.change(this.attempt.lease.sourceSession, changes);
+    this.applied = { ...this.applied, ...changes };
   }
 
   private noteServerChange(change: ServerChange): void {

@@ -92,7 +92,7 @@ async function askAfterError(response: ResponseTracker): Promise<void> {
 }
 
 async function applyChanges(attempt: Attempt, changes: SessionChanges): Promise<void> {
-  const { session, lease, connection, command } = attempt;
+  const { lease, connection, command } = attempt;
   const server = connection.session;
   const variables = new Map<string, string>();
   const unclear: string[] = [];
@@ -113,9 +113,8 @@ async function applyChanges(attempt: Attempt, changes: SessionChanges): Promise<
     if (read) server.noteSchema(read.schema);
   }
   for (const [name, literal] of variables) server.noteVariable(name, literal);
-  if (variables.size > 0) session.change(lease.sourceSession, { variables });
-  if (changes.hasSchema || server.schema !== schemaBefore)
-    session.change(lease.sourceSession, { schema: server.schema });
+  if (variables.size > 0) changes.applyToSession({ variables });
+  if (changes.hasSchema || server.schema !== schemaBefore) changes.applyToSession({ schema: server.schema });
   if (changes.serverChange) await announceChange(attempt, changes.serverChange);
   if (changes.touchesLocks) await checkLocks(lease);
 }

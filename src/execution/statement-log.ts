@@ -1,12 +1,13 @@
 // Counts a statement whose response has ended, and logs it if it was slow or all are logged.
 
 import { performance } from 'node:perf_hooks';
+import type { Session } from '../session/session.js';
 import { decodeName } from '../sql/charsets.js';
 import { mayWrite } from '../sql/classify.js';
 import { type Digest, digest } from '../sql/digest.js';
 import type { DigestEntry } from '../telemetry/digests.js';
 import { logsDebug } from '../telemetry/log.js';
-import type { Attempt } from './attempt.js';
+import type { Route } from '../telemetry/tally.js';
 import { type Command, SQL_START } from './command.js';
 import type { ResponseTracker } from './response-tracker.js';
 import { countKeptRead } from './write-number.js';
@@ -14,6 +15,7 @@ import { countKeptRead } from './write-number.js';
 /** Bounds the work for a statement whose shape is new, as that of a bulk insert often is. */
 const DIGEST_TOKENS = 2000;
 const LOGGED_BYTES = 4096;
+const REMEMBERED: Route = { route: 'primary', reason: 'remembered' };
 
 export function recordStatement(response: ResponseTracker): void {
   const { attempt, rows, error } = response;
@@ -28,7 +30,7 @@ export function recordStatement(response: ResponseTracker): void {
   if (decision.route === 'primary' && facts.statements.some(mayWrite)) traffic.writes++;
   else if (facts.statements[0].kind === 'select') traffic.reads++;
   if (decision.route === 'primary') countKeptRead(request, decision.reason);
-  const entry = entryFor(attempt);
+  const entry = entryFor(session, attempt.command);
   entry.record(decision, milliseconds, rows, error !== undefined, now);
 
   const { slowStatement } = config.log;
@@ -39,12 +41,16 @@ export function recordStatement(response: ResponseTracker): void {
   }
 }
 
+export function recordRemembered(session: Session, command: Command, rows: number): void {
+  entryFor(session, command).record(REMEMBERED, 0, rows, false, performance.now());
+}
+
 export function digestOf({ sql, syntax }: Command): Digest {
   return digest(sql, SQL_START, syntax, DIGEST_TOKENS);
 }
 
 /** The shape comes from the lexer's one pass, which for a prepared statement was at its prepare. */
-function entryFor({ session, command }: Attempt): DigestEntry {
+function entryFor(session: Session, command: Command): DigestEntry {
   const { traffic, config } = session.client.services;
   const { shape = 0 } = command.facts;
   return traffic.digests.find(shape) ?? traffic.digests.add(shape, digestOf(command), config.admin.maxDigests);

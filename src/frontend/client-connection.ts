@@ -90,6 +90,10 @@ export class ClientConnection implements ConnectedClient, ClientListener {
     return this.remainder ? SERVER_MORE_RESULTS_EXISTS : 0;
   }
 
+  get awaitsWholeAnswer(): boolean {
+    return this.link.sequence === 1 && !this.remainder;
+  }
+
   noteGreeting(plugin: Plugin, scramble: Buffer): void {
     this.greetedWith = { plugin, scramble };
   }
@@ -129,6 +133,12 @@ export class ClientConnection implements ConnectedClient, ClientListener {
   ok(): void {
     this.session?.lastStatement.noteLocalOk();
     this.link.send(encodeOk({ status: (this.session?.status ?? 0) | this.moreResults }));
+    this.finish();
+  }
+
+  answerWith(packets: Buffer, nextSequence: number): void {
+    this.link.continueAt(nextSequence);
+    this.link.write(packets);
     this.finish();
   }
 

@@ -210,7 +210,8 @@ export class ClientLink {
     this.readOn();
   }
 
-  private write(bytes: Buffer, length = bytes.length): void {
+  /** For whole packets. */
+  write(bytes: Buffer, length = bytes.length): void {
     const { outlet, compression } = this;
     this.bytes.sent += length;
     if (compression) outlet.write(compression.compress(bytes.subarray(0, length)));

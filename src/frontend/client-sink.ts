@@ -131,6 +131,10 @@ export class ClientSink implements ResponseSink {
     this.output = this.output.moveOut();
   }
 
+  get heldBack(): Buffer {
+    return Buffer.from(this.output.bytes.subarray(0, this.output.length));
+  }
+
   end(): void {
     this.client.link.continueAt(this.sequence);
     this.client.link.flush(this.output);

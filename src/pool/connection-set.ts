@@ -6,8 +6,10 @@ import type { PoolState } from './pool-entry.js';
 import type { PoolKey } from './pool-key.js';
 import type { ConnectionRequest } from './wait-queue.js';
 
-/** The score of the connection that the client had last, which no other can beat. */
-const BEST_SCORE = 4;
+const LAST_SCORE = 4;
+const PREPARED_SCORE = 8;
+/** The score of the client's last connection, with its statement if it has one. */
+const BEST_SCORE = LAST_SCORE + PREPARED_SCORE;
 
 export class ConnectionSet {
   readonly all = new Set<ServerConnection>();
@@ -36,7 +38,7 @@ export class ConnectionSet {
     return [...this.all].filter(({ poolKey }) => poolKey.id === id);
   }
 
-  /** Leases an idle connection: the client's last one, or else one that needs no change and holds nobody's values. */
+  /** Leases an idle connection: one that has its statement, the client's last one, or else one that needs no change and holds nobody's values. */
   lease(request: ConnectionRequest): ServerConnection | undefined {
     const connection = request.takesAny ? this.idle[0] : request.needsNew ? undefined : this.bestFor(request);
     if (!connection) return undefined;
@@ -46,16 +48,16 @@ export class ConnectionSet {
     return connection;
   }
 
-  private bestFor({ poolKey, session, settings, isLogin }: ConnectionRequest): ServerConnection | undefined {
+  private bestFor({ poolKey, session, settings, isLogin, statement }: ConnectionRequest): ServerConnection | undefined {
     const { idle } = this;
     let best: ServerConnection | undefined;
     let bestScore = -1;
     for (let i = idle.length - 1; i >= 0 && bestScore < BEST_SCORE; i--) {
       const connection = idle[i] as ServerConnection;
+      const isLast = connection.entry.lastClient === session;
       const score =
-        connection.entry.lastClient === session
-          ? BEST_SCORE
-          : (connection.session.settings === settings ? 2 : 0) + (connection.occupant ? 0 : 1);
+        (!statement || statement.caches.has(connection.statements) ? PREPARED_SCORE : 0) +
+        (isLast ? LAST_SCORE : (connection.session.settings === settings ? 2 : 0) + (connection.occupant ? 0 : 1));
       if (score <= bestScore || connection.poolKey.id !== poolKey.id || connection.link.failure) continue;
       if (!connection.suits(settings) || !this.epochs.mayLend(connection, isLogin)) continue;
       best = connection;

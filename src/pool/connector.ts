@@ -4,6 +4,7 @@ import type { Address, PoolConfig, SourceTls } from '../config/config.js';
 import { parseVersion } from '../dialect/version.js';
 import { ER_MUST_CHANGE_PASSWORD, SqlError, sluiceError } from '../protocol/errors.js';
 import type { Greeting } from '../protocol/handshake.js';
+import { Tally } from '../telemetry/tally.js';
 import { ServerConnection } from './connection.js';
 import { ConnectionLost, ServerLink } from './link.js';
 import { hearGreeting, ServerLogin } from './login.js';
@@ -31,6 +32,8 @@ export class Connector {
   /** The server's latest greeting. */
   greeting: Greeting | undefined;
   role: Role = 'replica';
+  /** What Sluice has sent on its own behalf on these connections, by the command's byte. */
+  readonly ownCommands = new Tally<number>();
   private readonly opening = new Set<ServerLink>();
   private lastAbort: { readonly why: string } | undefined;
 
@@ -75,7 +78,7 @@ export class Connector {
     const { role, turns } = this;
     const { name, address, applied: appliedAtLogin = 0 } = this.server;
     const { connectTimeout, statementCache } = this.config.pool;
-    const link = new ServerLink(address);
+    const link = new ServerLink(address, this.ownCommands);
     const timer = setTimeout(() => link.destroy(`no login within ${connectTimeout} ms`), connectTimeout);
     this.opening.add(link);
     try {

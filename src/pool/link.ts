@@ -9,6 +9,7 @@ import { commandMessage, MessageReader, messageOf, payloadOf, writeMessage } fro
 import { MalformedPacket } from '../protocol/payload.js';
 import { type ResponseListener, ResponseReader, type ResponseShape } from '../protocol/response-reader.js';
 import { connect, type OnBytes, Outlet, readByEvents } from '../protocol/socket.js';
+import { Tally } from '../telemetry/tally.js';
 
 /** How long a server gets to close its side after COM_QUIT. */
 const QUIT_TIMEOUT = 1000;
@@ -41,7 +42,11 @@ export class ServerLink {
   private dialogue: MessageReader | undefined = new MessageReader(MAX_PAYLOAD_LENGTH);
   private wake: (() => void) | undefined;
 
-  constructor(address: Address) {
+  /** `ownCommands` counts what Sluice sends on its own behalf, by the command's byte. */
+  constructor(
+    address: Address,
+    readonly ownCommands = new Tally<number>(),
+  ) {
     this.closed = new Promise((resolve) => {
       this.markClosed = resolve;
     });
@@ -99,6 +104,7 @@ export class ServerLink {
   /** Starts a dialogue on a link that is logged in. */
   open(payload: Buffer): void {
     this.dialogue = new MessageReader(MAX_PAYLOAD_LENGTH);
+    this.ownCommands.add(payload[0] as number);
     this.post(messageOf(payload));
   }
 

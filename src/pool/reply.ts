@@ -103,6 +103,7 @@ export function textOf(cell: Buffer | null | undefined): string | null {
 export function ask(link: ServerLink, message: Buffer, shape: ResponseShape = 'results'): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const onEnd = (reply: Reply): void => (reply.failure ? reject(reply.failure) : resolve(reply));
+    link.ownCommands.add(message[HEADER_LENGTH] as number);
     link.send(message, new Reply(shape, onEnd, message[HEADER_LENGTH] === COM_STMT_EXECUTE));
   });
 }

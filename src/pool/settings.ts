@@ -47,7 +47,10 @@ export function suitsReplica(isolation: string | undefined): boolean {
 
 const known = new LRUCache<string, Settings>({ maxSize: 4_000_000, sizeCalculation: (_, key) => key.length });
 
+let lastId = 0;
+
 export class Settings implements SettingsFields {
+  readonly id = ++lastId;
   readonly schema: string | undefined;
   readonly variables: ReadonlyMap<string, string>;
   readonly starting: StartingValues;

@@ -118,6 +118,7 @@ export class StatementCache {
 
   sendCloses(): void {
     if (this.unclosed.length === 0 || this.link.isBusy) return;
+    this.link.ownCommands.add(COM_STMT_CLOSE, this.unclosed.length);
     for (const id of this.unclosed.splice(0)) this.link.post(statementMessage(COM_STMT_CLOSE, id));
   }
 

@@ -4,12 +4,15 @@ import { performance } from 'node:perf_hooks';
 import type { ServerConnection } from './connection.js';
 import type { PoolKey } from './pool-key.js';
 import type { Settings } from './settings.js';
+import type { StatementText } from './statement-cache.js';
 
 export interface ConnectionRequest {
   readonly poolKey: PoolKey;
   /** Stands for the client, which gets its last connection again if that is free. */
   readonly session: object;
   readonly settings: Settings | undefined;
+  /** For an execute: a connection that has prepared this is preferred. */
+  readonly statement?: StatementText | undefined;
   /** A login, start-up SQL or a KILL, which may use an extra connection so that an operator can get in. */
   readonly isUrgent: boolean;
   /** A client is logging in, which a connection from before a change to accounts must not vouch for. */

@@ -1,4 +1,4 @@
-// Sockets that read into one buffer for the whole process. All use of Node's internals is in this file.
+// Sockets that read into one buffer for the whole process. This file reaches into Node's socket handles.
 //
 // Reading through 'data' events allocates a buffer for each read, which triples the cost of relaying a large result.
 

@@ -22,6 +22,8 @@ export interface ReplicaNeeds<Server> {
   readonly mayWait: boolean;
   /** Replicas that have failed this read. */
   readonly avoided: readonly Server[];
+  /** It has just prepared the statement, and wins over those that are no fresher. */
+  readonly preferred: Server | undefined;
 }
 
 /** The replica has applied `writeNumber`, or else can be waited for. */
@@ -30,7 +32,7 @@ export function selectReplica<Server extends Replica>(
   needs: ReplicaNeeds<Server>,
   writeNumber: number,
 ): Server | undefined {
-  const { poolKey, hints, settings, mayWait, avoided } = needs;
+  const { poolKey, hints, settings, mayWait, avoided, preferred } = needs;
   let best: Server | undefined;
   let bestIsFresh = false;
   for (const replica of source.replicas) {
@@ -39,7 +41,13 @@ export function selectReplica<Server extends Replica>(
     if (!isFresh && (bestIsFresh || !mayWait || !source.isWorthWaiting(replica))) continue;
     if ((hints.tag !== undefined && !server.tags.includes(hints.tag)) || avoided.includes(replica)) continue;
     if (replica.refuses(poolKey) || (settings?.usesSystemZone && server.hasOtherSystemZone)) continue;
-    if (best && isFresh === bestIsFresh && !source.balancer.prefers(replica, best)) continue;
+    if (
+      best &&
+      isFresh === bestIsFresh &&
+      replica !== preferred &&
+      (best === preferred || !source.balancer.prefers(replica, best))
+    )
+      continue;
     best = replica;
     bestIsFresh = isFresh;
   }

@@ -57,7 +57,8 @@ export function describeClient(client: ConnectedClient): ClientSnapshot {
     state: stateOf(client),
     pins: [...new Set(leases.flatMap(({ reasons }) => reasons))],
     servers: [...new Set(backends.map(({ server }) => server.name))],
-    transactionSeconds: session?.transactionLease && secondsSince(session.transactionSince),
+    transactionSeconds:
+      session && session.transaction.phase !== 'none' ? secondsSince(session.transactionSince) : undefined,
     statement: request?.command.executes
       ? { text: digestOf(request.command).text, seconds: secondsSince(request.startedAt) }
       : undefined,

@@ -3,11 +3,18 @@
 import { randomUUID } from 'node:crypto';
 import type { Controls, Counts, Engine, ServerSnapshot, Snapshot, SourceSnapshot } from '../admin/engine.js';
 import type { Services } from '../frontend/services.js';
+import * as protocol from '../protocol/constants.js';
 import type { Backend } from '../source/backend.js';
 import type { Source } from '../source/source.js';
 import { eventLoopDelay } from '../telemetry/event-loop.js';
 import type { Tally } from '../telemetry/tally.js';
 import { type ClientStats, clientStats, describeClient } from './client-stats.js';
+
+const COMMAND_NAMES = new Map<unknown, string>(
+  Object.entries(protocol).flatMap(([name, byte]) =>
+    name.startsWith('COM_') ? [[byte, name.slice('COM_'.length).toLowerCase()]] : [],
+  ),
+);
 
 export function engineOf(services: Services): Engine {
   const { clients, traffic } = services;
@@ -99,6 +106,10 @@ function describeServer(source: Source, backend: Backend): ServerSnapshot {
       statements: { primary: statementsAs('primary'), replica: statementsAs('replica') },
       reads: traffic.reads,
       writes: traffic.writes,
+      remembered: traffic.remembered,
+      ownCommands: Object.fromEntries(
+        pool.connector.ownCommands.entries().map(([byte, count]) => [COMMAND_NAMES.get(byte), count]),
+      ),
       duration: { counts: [...traffic.duration.counts], sum: traffic.duration.sum },
       freshnessWaits: {
         reached: traffic.freshnessWaits.get('reached'),

@@ -5,6 +5,7 @@
 
 import type { StatementKind } from '../config/statement-kinds.js';
 import { everyStatementClearsWarnings } from '../dialect/session-variables.js';
+import type { ServerVersion } from '../dialect/version.js';
 import type { Occupant, ServerConnection } from '../pool/connection.js';
 import { bytesLiteral } from '../pool/literals.js';
 import { textOf } from '../pool/reply.js';
@@ -28,6 +29,14 @@ export interface Diagnostics {
   readonly conditions: readonly Condition[];
   readonly warningCount: number;
   readonly errorCount: number;
+}
+
+/** What a statement that names no table has left. It has not touched a value that is undefined. */
+export interface LeftValues {
+  readonly rowCount: number | undefined;
+  readonly foundRows: number | undefined;
+  readonly diagnostics: Diagnostics | undefined;
+  readonly warnings: number | undefined;
 }
 
 export class StatementValue<T> {
@@ -129,6 +138,33 @@ export class LastStatementState implements Occupant {
   /** A command of Sluice's own has replaced ROW_COUNT() on the server, and has left the other values alone. */
   noteRowCountOverwritten(): void {
     this.rowCount.at = undefined;
+  }
+
+  /** For the command that has just ended without an error, if it named no table. Undefined if a value is not at hand. */
+  leftBy(
+    command: string,
+    { kind, traits }: Statement,
+    warnings: number,
+    version: ServerVersion,
+  ): LeftValues | undefined {
+    const isStatement = command === 'query' || command === 'execute';
+    const hasRows = isStatement && (kind === 'select' || (traits & Trait.HAS_SELECT) !== 0);
+    const setsDiagnostics = command !== 'command' && (warnings > 0 || everyStatementClearsWarnings(version));
+    const left = {
+      rowCount: command === 'prepare' ? undefined : this.rowCount.value,
+      foundRows: hasRows ? this.foundRows.value : undefined,
+      diagnostics: setsDiagnostics ? this.diagnostics.value : undefined,
+      warnings: isStatement ? warnings : undefined,
+    };
+    return (hasRows && left.foundRows === undefined) || (setsDiagnostics && !left.diagnostics) ? undefined : left;
+  }
+
+  /** For an answer that no server has given this time. */
+  noteRemembered({ rowCount, foundRows, diagnostics, warnings }: LeftValues): void {
+    if (rowCount !== undefined) this.rowCount.set(rowCount);
+    if (foundRows !== undefined) this.foundRows.set(foundRows);
+    if (diagnostics) this.diagnostics.set(diagnostics);
+    this.lastWarnings = warnings ?? this.lastWarnings;
   }
 
   noteLocalOk(): void {

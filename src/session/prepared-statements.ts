@@ -10,6 +10,7 @@ import {
   sluiceError,
 } from '../protocol/errors.js';
 import { LAST_PREPARED_ID, longDataOf, typesOf } from '../protocol/statement-packets.js';
+import type { Backend } from '../source/backend.js';
 import type { Facts, Syntax } from '../sql/facts.js';
 import type { Lease } from './lease.js';
 
@@ -30,6 +31,8 @@ export class PreparedStatement {
   rewritten: StatementText | undefined;
   /** The server's statement for `text`, where it ran last. */
   lastRun: ServerStatement | undefined;
+  /** The server that answered its prepare, until it has run. Later executes are balanced like any read. */
+  preparedOn: Backend | undefined;
 
   constructor(
     readonly id: number,
@@ -56,7 +59,12 @@ export class PreparedStatement {
     if (!this.types) throw sluiceError('the first execute must send its types', ER_WRONG_ARGUMENTS);
   }
 
+  notePreparedOn(backend: Backend | undefined): void {
+    this.preparedOn = backend;
+  }
+
   noteRun(statement: ServerStatement | undefined): void {
+    this.preparedOn = undefined;
     this.lastRun = statement;
   }
 

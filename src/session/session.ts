@@ -31,7 +31,7 @@ export class Session<Client extends SessionClient = SessionClient> {
   readonly statements = new PreparedStatements(this.pinned);
   readonly userVariables = new UserVariables();
   transaction = NO_TRANSACTION;
-  /** Where the transaction is, and since when by `performance.now()`. */
+  /** Where the transaction is, and when it began by `performance.now()`. */
   transactionLease: Lease | undefined;
   transactionSince = 0;
   /** The source of the latest statement, by whose syntax the next one is read. */
@@ -96,14 +96,15 @@ export class Session<Client extends SessionClient = SessionClient> {
   advance(event: TransactionEvent, lease = this.transactionLease): void {
     // What a connection reports after it has been given up for lost no longer counts.
     if (lease?.isOver) return;
+    const hadBegun = this.transaction.phase !== 'none';
     this.transaction = next(this.transaction, event);
+    if (!hadBegun && this.transaction.phase !== 'none') this.transactionSince = performance.now();
     const { phase } = this.transaction;
     const now = phase === 'none' || phase === 'deferred' ? undefined : lease;
     if (now === this.transactionLease) return;
     this.transactionLease?.noteTransaction(false);
     now?.noteTransaction(true);
     this.transactionLease = now;
-    this.transactionSince = performance.now();
   }
 
   onSource(name: string): SourceSession {

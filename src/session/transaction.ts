@@ -70,6 +70,8 @@ export interface Response extends Observed {
 
 export type TransactionEvent =
   | Response
+  /** It was begun by an answer that no server gave. */
+  | ({ readonly type: 'begun' } & Restart)
   /** It has left its connection, to be started again. */
   | { readonly type: 'deferred' }
   | ({ readonly type: 'resumed' } & Observed)
@@ -86,6 +88,8 @@ export function next(transaction: Transaction, event: TransactionEvent): Transac
   switch (event.type) {
     case 'response':
       return event.status & SERVER_STATUS_IN_TRANS ? running(transaction, event) : notRunning(transaction, event);
+    case 'begun':
+      return { phase: 'deferred', characteristics: event.characteristics, savepoints: event.savepoints };
     case 'deferred': {
       const { characteristics, savepoints } = restartOf(transaction);
       return { phase: 'deferred', characteristics, savepoints };

@@ -13,6 +13,7 @@ import { commandMessage } from '../protocol/framing.js';
 import type { Candidate } from '../routing/balance.js';
 import { ServerTraffic } from '../telemetry/traffic.js';
 import type { Server } from '../topology/server.js';
+import { RememberedAnswers } from './remembered-answers.js';
 import { type ServerChange, ServerChanges } from './server-changes.js';
 
 /** How long a replica that refused an account is spared its reads. */
@@ -23,6 +24,7 @@ export class Backend implements Candidate {
   readonly maintenance: PoolMaintenance;
   readonly traffic = new ServerTraffic();
   readonly changes: ServerChanges;
+  readonly answers: RememberedAnswers;
   due = 0;
   private generation: number;
   private downSince: number | undefined;
@@ -36,6 +38,7 @@ export class Backend implements Candidate {
     onMoved: () => Promise<void>,
   ) {
     this.pool = new Pool(server.name, new Connector(server, config, turns, onMoved), quota);
+    this.answers = new RememberedAnswers(this.pool);
     this.changes = new ServerChanges(server);
     this.maintenance = new PoolMaintenance(this.pool);
     this.generation = server.generation;
@@ -57,6 +60,7 @@ export class Backend implements Candidate {
   follow(role: Role): void {
     const { pool, server } = this;
     if (role !== this.role || server.generation !== this.generation) pool.retireAll();
+    if (role !== this.role || server.generation !== this.generation || !server.up) this.answers.clear();
     pool.connector.role = role;
     this.generation = server.generation;
     this.downSince = server.up ? undefined : (this.downSince ?? performance.now());

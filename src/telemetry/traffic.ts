@@ -31,6 +31,8 @@ export class ServerTraffic {
   /** Statements such as SET and COMMIT are neither reads nor writes. */
   reads = 0;
   writes = 0;
+  /** Commands that it was spared, since its earlier answer was given again. */
+  remembered = 0;
   readonly duration = new Histogram();
   readonly freshnessWaits = new Tally<'reached' | 'timeout'>();
 }

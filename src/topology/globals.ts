@@ -1,6 +1,6 @@
 // Watches a server's global variables: for changes, and for differences from the primary's.
 
-import { isVolatile, mayDiffer, shapesLogins, zoneOffsetsSql } from '../dialect/server-variables.js';
+import { isAskedAtStartUp, isVolatile, mayDiffer, shapesLogins, zoneOffsetsSql } from '../dialect/server-variables.js';
 import { isServerError, type Link } from './connect.js';
 
 /** The listing has some 700 rows, so checks that follow each other closely share one. */
@@ -78,7 +78,8 @@ export class GlobalsWatch {
 }
 
 async function reachesNewSessions(link: Link, names: readonly string[]): Promise<boolean> {
-  for (const name of names) if (shapesLogins(name) || (await succeeds(link, `DO @@session.${name}`))) return true;
+  for (const name of names)
+    if (shapesLogins(name) || isAskedAtStartUp(name) || (await succeeds(link, `DO @@session.${name}`))) return true;
   return false;
 }
 

@@ -17,15 +17,16 @@ import { type Facts, Trait } from '../../sql/facts.js';
 import type { ClientSession } from '../client.js';
 import { run, setsPreferences } from './query.js';
 
-/** Every prepare goes to a server, so that its errors and metadata are never those of an earlier one. */
+/** A prepare that names a table goes to a server, so that its errors and metadata are never those of an earlier one. */
 export function prepare(session: ClientSession, message: Buffer): void {
   session.statements.beginPrepare(session.client.services.config.limits.preparedStatements);
   const parsed = parseQuery(session, message);
   if (setsPreferences(parsed.facts)) return prepareLocally(session, parsed);
 
-  const register = ({ id, parameters }: Prepared, { connection }: Lease, samples?: VariableSamples): number => {
+  const register = ({ id, parameters }: Prepared, lease?: Lease, samples?: VariableSamples): number => {
     const statement = add(session, parsed, parameters, samples);
-    connection.statements.add(statement.text, id);
+    lease?.connection.statements.add(statement.text, id);
+    statement.notePreparedOn(lease?.backend);
     return statement.id;
   };
   dispatch(session, new Command(message, { type: 'prepare', register }, { ...parsed, facts: asPrepare(parsed) }));

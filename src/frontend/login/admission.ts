@@ -33,6 +33,8 @@ import type { Challenge } from './challenge.js';
 /** Checked for a user who does not exist, so that the refusal takes as long as any other. */
 const NOBODYS_PASSWORD = [randomUUID()];
 
+type Entered = { readonly schema: string | undefined };
+
 export interface Applicant {
   readonly credentials: Credentials;
   readonly collation: number;
@@ -143,19 +145,33 @@ function checkUserLimit({ services }: ConnectedClient, user: UserConfig | undefi
   throw sluiceError(message, ER_USER_LIMIT_REACHED);
 }
 
-/** Having a connection proves the account. The schema is tried even if the connection is in it: it may be gone. */
-async function enter(session: ClientSession, { connection, sourceSession }: Lease, schema: Buffer): Promise<void> {
+/** Having a connection proves the account. */
+async function enter(session: ClientSession, lease: Lease, schema: Buffer): Promise<void> {
+  const { connection, sourceSession } = lease;
   const { source, poolKey } = sourceSession;
   if (schema.length > 0 && connection.session.isExpired) {
     session.change(sourceSession, { schema: schema.toString() });
   } else if (schema.length > 0) {
-    // The name is in the client's character set.
-    if (schema.some((byte) => byte > 0x7f))
-      await applySettings(connection, connection.defaults.with({ schema: connection.session.schema }));
-    session.change(sourceSession, { schema: await connection.enter(commandMessage(COM_INIT_DB, schema)) });
+    session.change(sourceSession, await trySchema(lease, schema));
   }
   if (session.identity.user) source.keepSparesFor(poolKey);
   session.client.limitPackets(connection.session.baseline.maxAllowedPacket);
+}
+
+/** Gives the schema's name as the server spells it. That a connection is in the schema proves nothing: it may be gone. */
+async function trySchema({ connection, backend }: Lease, name: Buffer): Promise<Entered> {
+  const key = backend.answers.keyOf(connection.poolKey, connection.defaults, `login ${name.toString('latin1')}`);
+  const known = backend.answers.get<Entered>(key);
+  if (known) {
+    backend.traffic.remembered++;
+    return known;
+  }
+  // The name is in the client's character set.
+  if (name.some((byte) => byte > 0x7f))
+    await applySettings(connection, connection.defaults.with({ schema: connection.session.schema }));
+  const entered = { schema: await connection.enter(commandMessage(COM_INIT_DB, name)) };
+  backend.answers.set(key, entered);
+  return entered;
 }
 
 function acceptance(session: ClientSession, { plugin, scramble, response, isFull }: Challenge): Buffer[] {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
 import * as p from '../../../src/protocol/constants.js';
-import { expect, flavor } from '../../support/fixtures.js';
+import { expect, flavor, until } from '../../support/fixtures.js';
 import { errorOf, test } from '../../support/sharing.js';
 import { bytes, int, Wire } from '../../support/wire.js';
 
@@ -124,7 +124,7 @@ test('a schema that was dropped is refused although a pooled connection is still
 }) => {
   await (await connect({ database: 'other' })).query('DO 1');
   await cluster.primary.query('DROP DATABASE other');
-  expect(await errorOf(connect({ database: 'other' }))).toBe(1049);
+  await until(async () => (await errorOf(connect({ database: 'other' }))) === 1049);
 });
 
 test('pipelined commands are answered in order, whichever server each goes to', async ({ proxy, wire }) => {

@@ -83,8 +83,9 @@ for (const max of [1, 3]) {
       clients.map(async (client) => {
         for (let i = 0; i < 15; i++) {
           await client.query('BEGIN');
+          await client.query('INSERT INTO t (v) VALUES (0)');
           most = Math.max(most, ++inTransaction);
-          await client.query('INSERT INTO t (v) VALUES (SLEEP(0.003))');
+          await client.query('DO SLEEP(0.003)');
           inTransaction--;
           await client.query('COMMIT');
           await client.query(SERVER_ID);
@@ -114,7 +115,7 @@ test("a write lock and a named lock's owner are known to every worker", async ({
 test('one worker can have the whole pool', async ({ spawnProxy, connect }) => {
   const proxy = await spawnProxy({ ...TWO, ...withPool({ max: 3, wait: '2s' }) });
   const pairs = [await pair(connect, proxy), await pair(connect, proxy), await pair(connect, proxy)];
-  for (const [client] of pairs) await client.query('BEGIN');
+  for (const [client] of pairs) for (const sql of ['BEGIN', 'SELECT * FROM t']) await client.query(sql);
   expect(await errorOf(pairs[0][1].query('DO 1'))).toBe(1040);
   await pairs[0][0].query('COMMIT');
   await pairs[0][1].query('DO 1');

@@ -5,7 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { canonicalName, isImmovable } from '../../../src/dialect/session-variables.js';
 import * as p from '../../../src/protocol/constants.js';
-import { expect, until } from '../../support/fixtures.js';
+import { expect, flavor, until } from '../../support/fixtures.js';
 import {
   FREE,
   HOLDING,
@@ -140,12 +140,15 @@ async function shorten(found, differenceIn) {
 test.for(Object.keys(MIXES))(
   `a pool of two answers as direct connections do, at seed ${SEED}: %s`,
   { timeout: 90_000 + RUNS * 5000 },
-  async (mix, { cluster, startProxy, direct, wire }) => {
+  async (mix, { cluster: shared, ownCluster, startProxy, direct, wire }) => {
+    // MariaDB logs an empty transaction, on a replica too, when a procedure commits a consistent snapshot with a savepoint.
+    const cluster = flavor === 'mariadb' ? await ownCluster() : shared;
     const schedules = fc.array(fc.oneof(...(await MIXES[mix](direct))), { minLength: 1, maxLength: 120, size: 'max' });
     await cluster.primary.query(SCHEMA);
     const lags = mix.includes('stand still');
     const pool = { max: POOL, wait: '3s' };
-    const start = () => startProxy({ log: { level: 'error' }, ...(lags ? noChecks({ pool }) : withPool(pool)) });
+    const start = () =>
+      startProxy({ cluster, log: { level: 'error' }, ...(lags ? noChecks({ pool }) : withPool(pool)) });
 
     const answersOn = async (port, chosen, expected = undefined) => {
       const open = (client) => wire({ port, flags: CLIENTS[client] | p.CLIENT_MULTI_STATEMENTS });
@@ -179,7 +182,7 @@ test.for(Object.keys(MIXES))(
     const differenceIn = async (chosen) => {
       const expected = await answersOn(cluster.primary.port, chosen);
       await cluster.caughtUp();
-      // Without checks, a replica that was found stuck stays so.
+      // Without checks, a replica that was found slow is slow to be trusted again.
       if (lags) proxy = await proxy.stop().then(start);
       const answers = await answersOn(proxy.port, chosen, expected);
       onReplicas += await proxy.metric('sluice_statements_total', { role: 'replica' });

@@ -42,7 +42,9 @@ test('names the source, the rule and the digest', () => {
     rule: 'fresh',
     digest_text: 'select * from teacher where id = ?',
   });
-  expect(explain(...args)).toMatch(/^route +primary\nsource +school\nreason +rule\nrule +fresh\ndigest +[\da-f]{12}\n/);
+  expect(explain(...args)).toMatch(
+    /^route +primary\nsource +school\nreason +rule\nrule +fresh\ntables +tech.teacher\ndigest +[\da-f]{12}\n/,
+  );
 });
 
 test('reports a denial as a route, and a malformed hint as a failure', () => {
