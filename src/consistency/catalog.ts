@@ -95,7 +95,7 @@ export class Catalog {
     return table.epoch !== this.epoch || (!table.definition?.[access] && !table.askedAs.has(account));
   }
 
-  /** `epoch` is that of the moment before the server was asked. Returns whether writes to it now reach other tables. */
+  /** `epoch` is that of the moment before the server was asked. Returns whether it has turned out to lead to other tables. */
   define(table: CatalogTable, definition: Definition, epoch: number, account: string | undefined): boolean {
     const before = table.definition;
     const isSameEpoch = table.epoch === epoch;

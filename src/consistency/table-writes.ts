@@ -37,6 +37,11 @@ export class TableWrites {
     for (const slot of slots) this.numbers[slot] = Math.max(this.lastTo(slot), writeNumber);
   }
 
+  /** The slot takes over the writes to these others, which the pending ones may be among. */
+  inherit(slot: number, from: readonly number[]): void {
+    this.numbers[slot] = Math.max(this.floor, ...[slot, ...from].map((each) => this.lastTo(each)));
+  }
+
   recordToAll(writeNumber: number): void {
     this.toAll = Math.max(this.toAll, writeNumber);
     this.floor = Math.max(this.floor, writeNumber);

@@ -95,9 +95,10 @@ export class Pool {
       (this.isLockedOut(request) ? this.lockedOut : this.waiters).join(waiter);
       this.serve();
       if (!waiter.queue) return;
+      this.watchQueue();
+      if (request.isBackground) return;
       this.stats.waits++;
       this.exhaustedSince ??= waiter.since;
-      this.watchQueue();
     });
   }
 
@@ -223,6 +224,7 @@ export class Pool {
   }
 
   private reclaim(): void {
+    if (this.waiting === 1 && this.waiters.first?.request.isBackground) return;
     for (const connection of this.set.reserved) {
       if (this.reclaiming >= this.waiting) break;
       this.set.move(connection, 'leased');
@@ -302,7 +304,7 @@ export class Pool {
 
   private dequeue(waiter: Waiter): Waiter {
     waiter.queue?.leave(waiter);
-    this.stats.waitSeconds += (performance.now() - waiter.since) / 1000;
+    if (!waiter.request.isBackground) this.stats.waitSeconds += (performance.now() - waiter.since) / 1000;
     return waiter;
   }
 
@@ -352,7 +354,7 @@ export class Pool {
 
   private expire(waiter: Waiter): void {
     const { max, wait } = this.config;
-    this.stats.timeouts++;
+    if (!waiter.request.isBackground) this.stats.timeouts++;
     const cause = `no connection to ${this.name} came free within ${wait} ms`;
     const advice = `raise pool.max (${max}), or see which clients keep one in sluice_pinned_connections`;
     this.dequeue(waiter).reject(sluiceError(`${cause}; ${advice}`, ER_CON_COUNT_ERROR));

@@ -17,6 +17,8 @@ export interface ConnectionRequest {
   readonly isUrgent: boolean;
   /** A client is logging in, which a connection from before a change to accounts must not vouch for. */
   readonly isLogin?: boolean;
+  /** No client waits for it, so it takes no connection from one, and is not counted. */
+  readonly isBackground?: boolean;
   /** Only a new connection will do, since its login is the test of a password. */
   readonly needsNew?: boolean;
   /** Any connection will do, since it is to be closed. */

@@ -20,6 +20,8 @@ export interface LoaderAccess {
   prepare(hasNewTable: boolean): Promise<void> | undefined;
   /** Writes to the table reach other tables than it had seemed, or that cannot be ruled out. */
   rewired(table: CatalogTable): void;
+  /** The table may no longer depend on these, but what was written to them may have changed it. */
+  inherit(table: CatalogTable, formerly: readonly CatalogTable[]): void;
   /** A batch has ended. */
   loaded(hasFailed: boolean): void;
 }
@@ -87,7 +89,10 @@ export class CatalogLoader {
       const answer = answers[i];
       // If it has been written meanwhile, the account has yet to be asked for its triggers.
       const account = questions[i]?.wantsTriggers === table.isWritten ? poolKey.user : undefined;
-      if (answer && catalog.define(table, answer, epoch, account)) access.rewired(table);
+      const formerly = table.definition && catalog.reachOf(table, 'reads').tables;
+      const isRewired = answer && catalog.define(table, answer, epoch, account);
+      if (isRewired && formerly) access.inherit(table, formerly);
+      if (isRewired) access.rewired(table);
       return !answer;
     });
   }
@@ -116,7 +121,7 @@ export class CatalogLoader {
   ): Promise<(Definition | undefined)[]> {
     const pool = this.access.primaryPool();
     if (!pool) throw new Error('there is no primary');
-    const request = { poolKey, session: this, settings: undefined, isUrgent: false };
+    const request = { poolKey, session: this, settings: undefined, isUrgent: false, isBackground: true };
     const connection = pool.take(request) ?? (await pool.acquire(request));
     try {
       return await readDefinitions(connection, questions);

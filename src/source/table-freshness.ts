@@ -59,6 +59,11 @@ export class TableFreshness {
         return isDue ? this.watch.look() : undefined;
       },
       rewired: ({ lastWrite }) => lastWrite > this.writes.toAll && this.correct({ type: 'widen' }),
+      inherit: ({ slot }, formerly) =>
+        this.writes.inherit(
+          slot,
+          formerly.map((table) => table.slot),
+        ),
       loaded: (hasFailed) => (hasFailed ? this.endPending(undefined) : this.resolvePending()),
     });
   }

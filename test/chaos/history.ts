@@ -16,7 +16,7 @@ interface Attempt extends Span {
   readonly error?: string;
 }
 
-/** Every write, a transfer too, adds one row to the journal under its client's next number. */
+/** Every write, a transfer too, adds one row to its client's journal, under the next number. */
 export interface Write extends Attempt {
   readonly kind: 'write';
   readonly number: number;

@@ -19,6 +19,7 @@ const command = new Command('npm run chaos --')
   .option('--rounds <count>', 'how often each fault is inflicted', '3')
   .addOption(new Option('--server <flavor>').choices(['mariadb', 'mysql']).env('SLUICE_TEST_SERVER'))
   .addOption(new Option('--consistency <level>').choices(['eventual', 'session', 'global', 'strong']).default('global'))
+  .option('--workers <count>', "Sluice's worker processes", '1')
   .option('--expect-stale', 'succeed only if the checker finds stale reads, and nothing else', false)
   .parse();
 const options = command.opts();
@@ -28,6 +29,7 @@ async function run(cluster: Cluster, scratch: Scratch) {
   await createTables(cluster.primary);
   await cluster.caughtUp();
   const proxy = await runAsProcess(scratch, cluster, {
+    proxy: { workers: Number(options.workers) },
     sources: { main: { ...SOURCE, consistency: options.consistency } },
   });
   const random = new Random(options.seed);

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster } from '../../src/sandbox/cluster.js';
 import type { SandboxNode } from '../../src/sandbox/node.js';
 import { sandboxSql } from '../../src/sandbox/replication-sql.js';
+import { delayReplication } from '../support/replication-lag.js';
 import type { Term } from './history.js';
 import type { Random } from './random.js';
 import type { ChaosClient } from './workload.js';
@@ -39,6 +40,18 @@ function onReplica(name: string, inflict: Step, repair: Step = () => {}): Nemesi
   return { name, excusesErrors: false, strike };
 }
 
+function underLag(name: string, act: (stage: Stage) => Promise<unknown>): Nemesis {
+  async function strike(stage: Stage) {
+    const lag = await delayReplication(stage.cluster);
+    lag.set(stage.random.pick([40, 150, 400]));
+    await linger(stage.random);
+    await act(stage);
+    await sleep(1500);
+    await lag.end();
+  }
+  return { name, excusesErrors: false, strike };
+}
+
 export const REPEATABLE: readonly Nemesis[] = [
   onReplica(
     'kill a replica',
@@ -64,6 +77,13 @@ export const REPEATABLE: readonly Nemesis[] = [
     'make a replica writable',
     (replica) => replica.setReadOnly(false),
     (replica) => replica.setReadOnly(true),
+  ),
+  underLag('delay replication', async () => {}),
+  underLag('redefine triggers and views while replicas lag', async ({ clients, random }) => {
+    for (const client of random.shuffle(clients.slice(2)).slice(0, 3)) await client.redefine();
+  }),
+  underLag('alter a table on the primary itself while replicas lag', ({ cluster }) =>
+    cluster.primary.query("ALTER TABLE shop.accounts COMMENT = 'altered', FORCE"),
   ),
   // A read that is killed must end, and not start again elsewhere.
   { ...onReplica("kill a replica's connections", killConnections), excusesErrors: true },

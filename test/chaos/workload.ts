@@ -7,23 +7,42 @@ import { BANK, type Contents, type History, type Read, type Write } from './hist
 import type { Random } from './random.js';
 
 export const CLIENTS = 8;
+const IDS = Array.from({ length: CLIENTS }, (_, id) => id);
 
-const INSERT = 'INSERT INTO journal (client, number, server, payer, payee, amount) VALUES (?, ?, @@server_id, ?, ?, ?)';
-const READ = `SELECT (SELECT COALESCE(MAX(number), 0) FROM journal WHERE client = ?) AS number,
-  (SELECT SUM(balance) FROM accounts) AS total, @@server_id AS server`;
+const insertOf = (client: number) =>
+  `INSERT INTO journal${client} (client, number, server, payer, payee, amount) VALUES (?, ?, @@server_id, ?, ?, ?)`;
+/** A client's last number is in its journal, and behind a view in a table that a trigger keeps. */
+const lastNumberIn = (table: string) => `(SELECT COALESCE(MAX(number), 0) FROM ${table}) AS number`;
+const TOTAL = '(SELECT SUM(balance) FROM accounts)';
+
+/** The table and the trigger behind a client's view. */
+const latestOf = (client: number, version: number) => [
+  `CREATE TABLE latest${client}_${version} (id INT PRIMARY KEY, number INT)`,
+  `INSERT INTO latest${client}_${version} VALUES (1, 0)`,
+  `CREATE TRIGGER keeps${client}_${version} AFTER INSERT ON journal${client} FOR EACH ROW
+    UPDATE latest${client}_${version} SET number = GREATEST(number, NEW.number)`,
+];
+const viewOf = (client: number, version: number) =>
+  `CREATE OR REPLACE VIEW seen${client} AS SELECT number FROM latest${client}_${version}`;
 
 export async function createTables(primary: SandboxNode) {
   const accounts = Array.from({ length: BANK.accounts }, (_, id) => `(${id}, ${BANK.opening})`);
-  // The journal has no unique key on (client, number), so that a write that ran twice shows.
-  await primary.query(`
-    CREATE TABLE shop.journal (id INT AUTO_INCREMENT PRIMARY KEY, client INT, number INT, server INT,
-      payer INT, payee INT, amount INT, KEY (client, number));
-    CREATE TABLE shop.accounts (id INT PRIMARY KEY, balance INT);
-    INSERT INTO shop.accounts VALUES ${accounts}`);
+  // A journal has no unique key on its numbers, so that a write that ran twice shows.
+  const journals = IDS.flatMap((id) => [
+    `CREATE TABLE journal${id} (id INT AUTO_INCREMENT PRIMARY KEY, client INT, number INT, server INT,
+      payer INT, payee INT, amount INT, KEY (number))`,
+    ...latestOf(id, 0),
+    viewOf(id, 0),
+  ]);
+  await primary.query(`USE shop; ${journals.join(';')};
+    CREATE TABLE accounts (id INT PRIMARY KEY, balance INT);
+    INSERT INTO accounts VALUES ${accounts}`);
 }
 
 export async function contentsOf(node: SandboxNode): Promise<Contents> {
-  const journal = await node.query('SELECT * FROM shop.journal ORDER BY id');
+  const journal = await node.query(
+    `${IDS.map((id) => `SELECT * FROM shop.journal${id}`).join(' UNION ALL ')} ORDER BY client, id`,
+  );
   const accounts = await node.query('SELECT balance FROM shop.accounts ORDER BY id');
   return { journal, balances: accounts.map(({ balance }) => balance) } as Contents;
 }
@@ -35,6 +54,7 @@ export class ChaosClient {
   private client: Client | undefined;
   private connection = 0;
   private number = 0;
+  private version = 0;
 
   constructor(
     private readonly id: number,
@@ -50,7 +70,8 @@ export class ChaosClient {
       if (this.id >= 2) await (banker ? this.transfer() : this.insert());
       if (this.id >= 2) await this.read(this.id, false);
       await this.read(2 + this.random.below(CLIENTS - 2), banker);
-      await sleep(this.random.below(10));
+      // Now and then a client's tables are quiet for longer than replicas lag.
+      await sleep(this.random.below(this.random.below(60) === 0 ? 700 : 10));
     }
     await this.client?.end().catch(() => {});
   }
@@ -64,10 +85,23 @@ export class ChaosClient {
     this.client?.connection.stream.destroy();
   }
 
+  /** Puts another table and trigger behind the client's view, through Sluice, while it is being written and read. */
+  async redefine() {
+    const { id } = this;
+    const [old, version] = [this.version, ++this.version];
+    const admin = await openClient({ port: this.port });
+    for (const sql of latestOf(id, version)) await admin.query(sql);
+    const number = await admin.value(`/* sluice: primary */ SELECT number FROM latest${id}_${old}`);
+    await admin.query(`UPDATE latest${id}_${version} SET number = GREATEST(number, ?)`, [number]);
+    for (const sql of [viewOf(id, version), `DROP TRIGGER keeps${id}_${old}`, `DROP TABLE latest${id}_${old}`])
+      await admin.query(sql);
+    await admin.end();
+  }
+
   private insert() {
     const number = ++this.number;
     return this.record({ kind: 'write', number, autocommit: true }, async () => {
-      await this.send(INSERT, [this.id, number, 0, 0, 0]);
+      await this.send(insertOf(this.id), [this.id, number, 0, 0, 0]);
     });
   }
 
@@ -83,7 +117,7 @@ export class ChaosClient {
     return this.record({ kind: 'write', number, autocommit: false }, async () => {
       await this.client.query('BEGIN');
       for (const change of changes) await this.send('UPDATE accounts SET balance = balance + ? WHERE id = ?', change);
-      await this.send(INSERT, [this.id, number, payer, payee, amount]);
+      await this.send(insertOf(this.id), [this.id, number, payer, payee, amount]);
       await this.client.query('COMMIT');
     });
   }
@@ -91,7 +125,13 @@ export class ChaosClient {
   private read(subject: number, inTransaction: boolean) {
     return this.record({ kind: 'read', subject, autocommit: !inTransaction }, async () => {
       if (inTransaction) await this.client.query('START TRANSACTION READ ONLY');
-      const [[{ number, total, server }]] = await this.send(READ, [subject]);
+      const table = this.random.pick(['journal', 'seen']) + subject;
+      // Without the accounts, which are always busy, a lagging replica may serve it.
+      const sum = this.random.below(3) === 0 ? TOTAL : BANK.accounts * BANK.opening;
+      const [[{ number, total, server }]] = await this.send(
+        `SELECT ${lastNumberIn(table)}, ${sum} AS total, @@server_id AS server`,
+        [],
+      );
       if (inTransaction) await this.client.query('COMMIT');
       return { seen: { number: Number(number), total: Number(total), server: Number(server) } };
     });

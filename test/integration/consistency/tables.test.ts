@@ -221,6 +221,43 @@ describe('DDL', () => {
   });
 });
 
+test('a cascade stays seen when DDL that was noticed before it then drops the key', async ({
+  cluster,
+  setUp,
+  direct,
+}) => {
+  const key = ', CONSTRAINT k FOREIGN KEY (v) REFERENCES target (id) ON DELETE CASCADE';
+  const { client, open, hold, isFresh } = await setUp(table('child', key));
+  const lookups = () => cluster.primary.counter('Com_show_create_table');
+  const [writer, other] = [await open(), await direct()];
+  await writer.query('UPDATE target SET v = 1 WHERE id = 0');
+  await untilOnReplica(client, 'child');
+  await hold();
+  await writer.query('BEGIN');
+  await writer.query('SELECT * FROM child');
+  await writer.query('DELETE FROM target WHERE id = 1');
+  const altering = other.query('ALTER TABLE child DROP FOREIGN KEY k');
+  const before = await lookups();
+  await until(async () => (await contentOf(client, 'quiet')) && (await lookups()) >= before + 3);
+  await writer.query('COMMIT');
+  await altering;
+  // Once it has been read again, `child` depends on no other table.
+  await cluster.primary.query('CREATE TABLE other.mark (id INT)');
+  const atEnd = await lookups();
+  await until(async () => (await isFresh('child')) === false || (await lookups()) >= atEnd + 2);
+  for (let i = 0; i < 20; i++) expect(await isFresh('child')).toBe(true);
+});
+
+test('a lookup takes no connection from a client that has state on it', async ({ startProxy, connect, cluster }) => {
+  await cluster.primary.query("CREATE PROCEDURE shop.locks() DO GET_LOCK('mine', 0)");
+  const proxy = await startProxy({ sources: { main: { pool: { max: 1 } } } });
+  const [holder, reader] = [await connect({ proxy }), await connect({ proxy })];
+  await holder.query('CALL locks()');
+  await untilOnReplica(reader, 't');
+  await until(() => proxy.metric('sluice_pool_waiting'));
+  expect(await holder.value("SELECT IS_USED_LOCK('mine') IS NOT NULL")).toBe(1);
+});
+
 describe('what a replica cannot answer', () => {
   test.for([
     ['a MEMORY table', table('x', '', 'ENGINE = MEMORY'), 'table_engine'],

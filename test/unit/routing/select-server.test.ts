@@ -86,6 +86,7 @@ function plan(sql, { source, hints, variables, transaction, ...rest } = {}) {
     .join(' ');
 }
 
+const busy = server('busy', 5, { load: 2 });
 const only = (...replicas) => ({ source: { replicas } });
 const down = { source: { primary: undefined, isWritable: false } };
 const paused = { source: { isWritable: false, writesPaused: true } };
@@ -111,6 +112,10 @@ describe('outside a transaction', () => {
     ['a busy replica', READ, only(server('busy', 5, { load: 2 }), fresh), 'fresh read'],
     ['a busy replica beside a stale one', READ, only(server('busy', 5, { load: 2 }), stale), 'busy read'],
     ['a tag', READ, { hints: { tag: 'x' }, ...only(fresh, server('a', 5, { server: { tags: ['x'] } })) }, 'a read'],
+    ['a MEMORY table', READ, { primaryOnly: 'table_engine' }, 'primary table_engine'],
+    ['a view, by a hint', READ, { primaryOnly: 'view', hints: { route: 'replica', by: 'hint' } }, 'fresh hint'],
+    ['a busy replica that prepared it', READ, { ...only(fresh, busy), preferred: busy }, 'busy read'],
+    ['a stale replica that prepared it', READ, { preferred: stale }, 'fresh read'],
     ['a write lock', READ, { source: { hasWriteLock: true } }, 'primary table_lock'],
     ['a read that a replica took for a write', READ, { forced: PRIMARY.hidden_write }, 'primary hidden_write'],
     ['autocommit off', READ, { variables: { autocommit: '0' } }, 'primary transaction'],
