@@ -35,9 +35,11 @@ export type Access = 'reads' | 'writes';
 export interface Reach {
   readonly revision: number;
   readonly tables: readonly CatalogTable[];
-  /** No table is missing from the list, and all their definitions are up to date. */
+  /** No table is missing from the list, and all their definitions are valid. */
   readonly isWhole: boolean;
-  /** The definitions are up to date, and show that a read writes nothing. */
+  /** A definition is to be read again, and is valid meanwhile. */
+  readonly isDue: boolean;
+  /** The definitions are valid, and show that a read writes nothing. */
   readonly onlyReads: boolean;
   /** The first table that a replica cannot answer for, also by a definition that has expired. */
   readonly primaryOnly: CatalogTable | undefined;
@@ -69,8 +71,10 @@ export class CatalogTable implements QualifiedName {
 }
 
 export class Catalog {
-  /** Grows when all definitions expire. */
+  /** Grows when all definitions are to be read again. */
   epoch = 0;
+  /** Definitions from before this epoch have expired. */
+  private validFrom = 0;
   size = 0;
   private revision = 0;
   /** The schema that was first named longest ago comes first. */
@@ -113,7 +117,19 @@ export class Catalog {
   }
 
   expire(): void {
+    this.outdate();
+    this.expireOutdated();
+  }
+
+  /** All definitions are to be read again, and stay valid until `expireOutdated`. */
+  outdate(): void {
     this.epoch++;
+    this.revision++;
+  }
+
+  expireOutdated(): void {
+    if (this.validFrom === this.epoch) return;
+    this.validFrom = this.epoch;
     this.revision++;
   }
 
@@ -137,13 +153,13 @@ export class Catalog {
     let onlyReads = true;
     for (const table of found) {
       const { definition } = table;
-      const isCurrent = table.epoch === this.epoch && found.size <= MAX_REACH;
+      const isValid = table.epoch >= this.validFrom && found.size <= MAX_REACH;
       if (access === 'writes' && !table.isWritten) {
         table.isWritten = true;
         table.askedAs.clear();
       }
-      isWhole &&= isCurrent && definition?.[access] !== undefined;
-      onlyReads &&= isCurrent && definition?.writesWhenRead === false;
+      isWhole &&= isValid && definition?.[access] !== undefined;
+      onlyReads &&= isValid && definition?.writesWhenRead === false;
       if (found.size > MAX_REACH) break;
       for (const { schema, name } of definition?.[access] ?? []) found.add(this.table(schema, name));
     }
@@ -152,6 +168,7 @@ export class Catalog {
       revision,
       tables,
       isWhole,
+      isDue: tables.every(({ epoch }) => epoch >= this.validFrom) && tables.some(({ epoch }) => epoch !== this.epoch),
       onlyReads,
       primaryOnly: tables.find(({ definition }) => definition?.primaryOnly),
     };

@@ -6,13 +6,20 @@ import { coalesce } from './coalesce.js';
 /** With the time between two ticks, and that of a look, DDL is noticed within two seconds. */
 const INTERVAL_MS = 600;
 const TRUST_MS = 1900;
+/** While DDL may be running, a definition outlasts one look, and so is older by that much. */
+const UNSETTLED_TRUST_MS = 1150;
+
+/**
+ * `possible`: DDL that bypassed Sluice may have ended since the last look.
+ * `replaced`: a program that Sluice ran may have replaced a table.
+ * `rewired`: what a write reaches may have changed, and perhaps changed back.
+ */
+export type DdlChange = 'possible' | 'replaced' | 'rewired';
 
 export interface DdlEvents {
   fetch(wantsOldest: boolean): Promise<DdlActivity | undefined>;
-  /** Any definition may have changed. `isRewired`: also in ways that may have been undone since. */
-  changed(isRewired: boolean): void;
-  /** A look has ended. `isSettled`: no definition has changed since the last one. */
-  looked(isSettled: boolean): void;
+  /** A look has ended. `isSettled`: no DDL has been running since the last one. */
+  looked(change: DdlChange | undefined, isSettled: boolean): void;
 }
 
 export class DdlWatch {
@@ -22,6 +29,7 @@ export class DdlWatch {
   lookedAt = Number.NEGATIVE_INFINITY;
   private trustedUntil = Number.NEGATIVE_INFINITY;
   private doubts = 0;
+  private doubtsAtLastLook = 0;
   private last: DdlActivity | undefined;
   /** Set while DDL may be running: when it was noticed. Some may be from before the first look. */
   private noticedAt: number | undefined;
@@ -67,11 +75,11 @@ export class DdlWatch {
       activity.oldestStatementMs < Math.max(0, startedAt - (this.noticedAt ?? now));
     this.last = activity;
     if (hasEnded) this.noticedAt = undefined;
-    if (activity && doubts === this.doubts) this.trustedUntil = startedAt + TRUST_MS;
-    if (isNew || hasEnded || (isRunning && now - this.reportedAt >= INTERVAL_MS / 2)) {
-      this.reportedAt = now;
-      events.changed(isRewired);
-    }
-    events.looked(!isRunning);
+    if (activity && doubts === this.doubts) this.trustedUntil = startedAt + (isRunning ? UNSETTLED_TRUST_MS : TRUST_MS);
+    const followsProgram = isNew && this.doubts !== this.doubtsAtLastLook;
+    this.doubtsAtLastLook = doubts;
+    const isDue = isNew || hasEnded || (isRunning && now - this.reportedAt >= INTERVAL_MS / 2);
+    if (isDue) this.reportedAt = now;
+    events.looked(isRewired ? 'rewired' : followsProgram ? 'replaced' : isDue ? 'possible' : undefined, !isRunning);
   }
 }

@@ -2,7 +2,7 @@
 // Whatever is not known counts for all tables.
 
 import { type Access, Catalog, type CatalogTable } from '../consistency/catalog.js';
-import { DdlWatch } from '../consistency/ddl-watch.js';
+import { type DdlChange, DdlWatch } from '../consistency/ddl-watch.js';
 import { Footprint } from '../consistency/footprint.js';
 import { TableWrites } from '../consistency/table-writes.js';
 import type { DdlActivity } from '../dialect/ddl-activity.js';
@@ -45,8 +45,9 @@ export class TableFreshness {
   constructor(private readonly access: TableAccess) {
     this.watch = new DdlWatch({
       fetch: access.fetchDdlActivity,
-      changed: (isRewired) => this.expire(isRewired),
-      looked: (isSettled) => {
+      looked: (change, isSettled) => {
+        this.catalog.expireOutdated();
+        if (change) this.renewCatalog(change);
         if (isSettled) this.reliedOn.clear();
         this.resolvePending();
       },
@@ -77,12 +78,13 @@ export class TableFreshness {
       const home = name.schema ?? schema;
       if (home === undefined) return { ...needs, writeNumber: Number.POSITIVE_INFINITY };
       const named = catalog.table(home, name.name);
-      const { tables, isWhole, primaryOnly } = catalog.reachOf(named, 'reads');
+      const { tables, isWhole, isDue, primaryOnly } = catalog.reachOf(named, 'reads');
       needs.primaryOnly ??= primaryOnly;
+      if (isDue) this.lookUp(tables, 'reads', poolKey);
       if (!isWhole) {
         needs.writeNumber = Number.POSITIVE_INFINITY;
         needs.table = named;
-        if (this.lookUp(tables, 'reads', poolKey)) needs.lookup = this.loader.brief;
+        if (!isDue && this.lookUp(tables, 'reads', poolKey)) needs.lookup = this.loader.brief;
       }
       for (const table of tables) {
         const last = writes.lastTo(table.slot);
@@ -120,12 +122,12 @@ export class TableFreshness {
 
   /** Accounts may see more or less than they did, so all is asked again. */
   noteAccountsChanged(): void {
-    this.expire(false);
+    this.renewCatalog('replaced');
   }
 
   notePrimaryChanged(): void {
     this.watch.forget();
-    this.expire(true);
+    this.renewCatalog('rewired');
   }
 
   maintain(now: number): void {
@@ -139,7 +141,8 @@ export class TableFreshness {
     let isPending = !this.watch.isTrusted(performance.now());
     for (const access of ['writes', 'reads'] as const) {
       for (const named of footprint[access]) {
-        const { tables, isWhole, onlyReads } = this.catalog.reachOf(named, access);
+        const { tables, isWhole, isDue, onlyReads } = this.catalog.reachOf(named, access);
+        if (isDue) this.lookUp(tables, access, poolKey);
         if (access === 'writes' ? !isWhole : !onlyReads) {
           if (!this.lookUp(tables, access, poolKey)) return 'all';
           isPending = true;
@@ -178,11 +181,12 @@ export class TableFreshness {
   }
 
   /** Writes since the last look may have gone by old definitions. Those are read again, to see if any has changed. */
-  private expire(isRewired: boolean): void {
-    this.catalog.expire();
+  private renewCatalog(change: DdlChange): void {
+    if (change === 'possible') this.catalog.outdate();
+    else this.catalog.expire();
     const suspects = [...this.reliedOn].filter(([{ lastWrite }]) => lastWrite > this.writes.toAll);
     this.reliedOn.clear();
-    const areAsked = !isRewired && suspects.every(([table, poolKey]) => this.loader.request(table, poolKey));
+    const areAsked = change !== 'rewired' && suspects.every(([table, poolKey]) => this.loader.request(table, poolKey));
     if (!areAsked && this.writes.mayWiden(THIS_WORKER)) this.correct({ type: 'widen' });
   }
 

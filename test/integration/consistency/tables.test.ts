@@ -322,6 +322,17 @@ describe('an account that cannot see triggers', () => {
     });
   });
 
+  test('can get the privilege from its default role', async ({ cluster, setUp }) => {
+    const account = await createUser(cluster, 'narrow', 'own-secret', DML);
+    await cluster.primary.query(`DROP ROLE IF EXISTS watcher; CREATE ROLE watcher; GRANT TRIGGER ON shop.* TO watcher;
+      GRANT watcher TO narrow; SET DEFAULT ROLE watcher ${flavor === 'mysql' ? 'TO' : 'FOR'} narrow`);
+    const { client, hold, isFresh } = await setUp(TRIGGER, { account });
+    await hold();
+    await client.query(WRITE);
+    await untilOnReplica(client, 'quiet');
+    expect(await isFresh('target')).toBe(true);
+  });
+
   test("is helped out by a monitor's account that can", async ({ cluster, setUp }) => {
     const account = await createUser(cluster, 'narrow', 'own-secret', DML);
     const monitor = { ...cluster.accounts.admin, interval: '1h' };

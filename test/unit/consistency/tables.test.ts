@@ -28,6 +28,16 @@ describe('the catalog', () => {
     expect(reach()).toEqual(['s.a,s.b', false]);
   });
 
+  test('goes by an outdated definition while it is read again, until it expires', () => {
+    const catalog = new Catalog();
+    const table = catalog.table('s', 'a');
+    catalog.define(table, leadingTo(), catalog.epoch, 'app');
+    catalog.outdate();
+    expect(catalog.reachOf(table, 'reads')).toMatchObject({ isWhole: true, isDue: true });
+    catalog.expireOutdated();
+    expect(catalog.reachOf(table, 'reads')).toMatchObject({ isWhole: false, isDue: false });
+  });
+
   test('asks each account once for what is hidden, and keeps what the one that sees most has told', () => {
     const catalog = new Catalog();
     const table = catalog.table('s', 'a');
@@ -86,8 +96,7 @@ describe('the watch for DDL', () => {
     const changes = [];
     const watch = new DdlWatch({
       fetch: async () => server.during() ?? (server.isDown ? undefined : { ...server }),
-      changed: (isRewired) => changes.push(isRewired ? 'rewired' : 'expired'),
-      looked: () => {},
+      looked: (change) => changes.push(change),
     });
     const look = async (changed = {}) => {
       Object.assign(server, changed);
@@ -99,12 +108,14 @@ describe('the watch for DDL', () => {
   }
 
   test('has definitions read again for as long as DDL may be running, and once more', async () => {
-    const { look } = watching();
+    const { watch, look } = watching();
     await look();
     const seen = [await look(), await look({ rewirings: 1, oldestStatementMs: Infinity }), await look()];
     seen.push(await look({ oldestStatementMs: 2000 }), await look({ oldestStatementMs: 1000 }), await look());
-    expect(seen).toEqual(['', 'rewired', 'expired', 'expired', 'expired', '']);
-    expect(await look({ replacements: 1 })).toBe('expired');
+    expect(seen).toEqual(['', 'rewired', 'possible', 'possible', 'possible', '']);
+    expect(await look({ replacements: 1 })).toBe('possible');
+    watch.doubt(false);
+    expect(await look({ replacements: 2 })).toBe('replaced');
   });
 
   test('is not trusted two seconds after its last look, after a failed one, or by a look that began before a doubt', async () => {
