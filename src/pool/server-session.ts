@@ -16,6 +16,10 @@ import { StartingValues } from './starting-values.js';
 
 export type Role = 'primary' | 'replica';
 
+/** A switch is listed as ON or OFF, and read as a number. */
+const SWITCHES: Readonly<Record<string, string>> = { "'ON'": '1', "'OFF'": '0' };
+const isSameValue = (a: string, b: string): boolean => (SWITCHES[a] ?? a) === (SWITCHES[b] ?? b);
+
 export class ServerSession {
   /** Variables that have Sluice's value here, whatever the client's is. */
   readonly own: ReadonlyMap<string, string>;
@@ -102,7 +106,7 @@ export class ServerSession {
       (carried.includes(name) ? settings.starting.literals.get(name) : undefined) ??
       this.startingValue(name);
     for (const name of new Set([...this.variables.keys(), ...carried, ...settings.variables.keys()])) {
-      if (wanted(name) !== this.currentValue(name)) changes.set(name, wanted(name));
+      if (!isSameValue(wanted(name), this.currentValue(name))) changes.set(name, wanted(name));
     }
     for (const [name, affected] of SIDE_EFFECTS) {
       if (!changes.has(name)) continue;
@@ -118,10 +122,12 @@ export class ServerSession {
     return differing.filter((name) => !variables.has(name) && !this.own.has(name) && !this.unsettable.has(name));
   }
 
-  /** Whether another client has changed a variable here that these settings do not name. */
+  /** Whether another client has changed a variable here that has its starting value in these settings. */
   hasVariablesBeyond(settings: Settings): boolean {
     return [...this.variables.keys()].some(
-      (name) => !settings.variables.has(name) && !this.baseline.variables.has(name),
+      (name) =>
+        isSameValue(settings.variables.get(name) ?? this.startingValue(name), this.startingValue(name)) &&
+        !this.baseline.variables.has(name),
     );
   }
 

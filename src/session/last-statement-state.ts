@@ -13,7 +13,6 @@ import { readValues } from '../pool/statement-values.js';
 import { SERVER_STATUS_CURSOR_EXISTS } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
 import type { OkPacket } from '../protocol/ok-packet.js';
-import { isProgram } from '../sql/classify.js';
 import { type Statement, Trait } from '../sql/facts.js';
 
 export interface Condition {
@@ -115,9 +114,8 @@ export class LastStatementState implements Occupant {
   noteWarnings(connection: ServerConnection, statement: Statement, count: number): void {
     const { traits } = statement;
     const clears = traits & Trait.USES_TABLES || everyStatementClearsWarnings(connection.version);
-    // MariaDB keeps them through a function that raises none. What a procedure has done, only the connection knows.
-    const isKept = !clears && !isProgram(statement) && this.diagnostics.at !== connection;
-    if (count > 0 || (traits & Trait.ROUTINE && !isKept)) {
+    // Whether a routine has opened a table, and so has cleared them on MariaDB, only the connection knows.
+    if (count > 0 || traits & Trait.ROUTINE) {
       this.diagnostics.set(undefined, connection);
       connection.session.noteWarnings(true);
     } else if (clears) {

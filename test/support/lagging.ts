@@ -28,7 +28,7 @@ export async function contentOf(client, name, method = 'query') {
   const [[{ content, server }]] = await client[method](
     `SELECT CONCAT_WS('/', COUNT(*), SUM(id), SUM(v)) AS content, @@server_id AS server FROM ${name}`,
   );
-  return { content, onReplica: server !== 1 };
+  return { content: String(content), onReplica: server !== 1 };
 }
 
 /** A write counts for all tables until its own have been looked up. */

@@ -94,15 +94,14 @@ async function explore(seed, grants, { cluster, startProxy, connect, direct }) {
   const [writer, oracle] = [await connect({ proxy, ...account, multipleStatements: true }), await direct()];
   const reader = consistency === 'session' ? writer : await connect({ proxy, ...account });
   const readable = objects.filter((name) => name.split('.')[0] in grants);
-  const found = { stale: [], offloaded: 0 };
+  const found = { stale: [], offloaded: 0, schema: sql.filter((each) => each.startsWith('CREATE')).join(';\n') };
   for (let round = 1; round <= ROUNDS && found.stale.length === 0; round++) {
     const release = await holdReplica(cluster, reader);
     const written = await randomWrite(random, writer, readable, round);
     for (const name of readable) {
       const { content, onReplica } = await contentOf(reader, name, random.pick(['query', 'execute']));
       if (onReplica) found.offloaded++;
-      if (content !== (await contentOf(oracle, name)).content)
-        found.stale.push(`${name}, after ${written}, in\n${sql.join(';\n')}`);
+      if (content !== (await contentOf(oracle, name)).content) found.stale.push(`${name}, after ${written}`);
     }
     await release();
   }
@@ -117,7 +116,7 @@ test.for(Object.keys(GRANTS))(
     let offloaded = 0;
     for (let run = 0; run < RUNS; run++) {
       const found = await explore(SEED + run, GRANTS[grants], { cluster, startProxy, connect, direct });
-      expect(found.stale, `at seed ${SEED + run}`).toEqual([]);
+      expect(found.stale, `at seed ${SEED + run}, in\n${found.schema}\n`).toEqual([]);
       offloaded += found.offloaded;
     }
     if (grants === 'full') expect(offloaded).toBeGreaterThan(ROUNDS);

@@ -156,6 +156,8 @@ test.for(Object.keys(MIXES))(
       for (const client of CLIENTS.keys()) clients.push(await open(client));
       for (const sql of START_OVER) await clients[0].query(sql);
       const answers = [];
+      // After a SELECT that failed, the servers leave FOUND_ROWS() undefined.
+      const hasFailedToCount = new Set();
       try {
         for (const step of scheduleOf(chosen)) {
           const { client, sql } = step;
@@ -164,8 +166,10 @@ test.for(Object.keys(MIXES))(
           } else if (sql === 'quit' || sql === 'vanish') {
             await leave(clients[client], sql, cluster.primary);
             clients[client] = await open(client);
-          } else {
-            answers.push([step, comparable(await perform(clients[client], step))]);
+          } else if (sql !== 'SELECT FOUND_ROWS()' || !hasFailedToCount.has(client)) {
+            const answer = comparable(await perform(clients[client], step));
+            if (/SQL_CALC|LIMIT 1, 2/.test(sql)) hasFailedToCount[[answer].flat()[0].error ? 'add' : 'delete'](client);
+            answers.push([step, answer]);
             if (expected && !isDeepStrictEqual(answers.at(-1), expected[answers.length - 1])) break;
           }
         }
