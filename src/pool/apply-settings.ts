@@ -83,7 +83,9 @@ function sendChanges(connection: Connection, settings: Settings, changes: Map<st
 
 async function assign(connection: Connection, changes: ReadonlyMap<string, string>): Promise<void> {
   const { session, version } = connection;
-  const assignments = [...changes].map(([name, literal]) => `${sessionVariable(name, version)} = ${literal}`);
+  const assignments = [...changes].map(
+    ([name, literal]) => `${sessionVariable(name, version)} = ${inAscii(session, literal)}`,
+  );
   try {
     await connection.query(`SET ${assignments.join(', ')}`);
   } catch (error) {
@@ -100,10 +102,17 @@ async function assign(connection: Connection, changes: ReadonlyMap<string, strin
 async function carry(connection: Connection, name: string, literal: string): Promise<void> {
   const { session, version, role } = connection;
   try {
-    await connection.query(`SET ${sessionVariable(name, version)} = ${literal}`);
+    await connection.query(`SET ${sessionVariable(name, version)} = ${inAscii(session, literal)}`);
     session.noteVariable(name, literal);
   } catch (error) {
     if (!(error instanceof SqlError) || (role === 'replica' && !NOT_FOR_SESSIONS.includes(error.code))) throw error;
     session.noteUnsettable(name);
   }
+}
+
+/** Under a UCS-2, UTF-16 or UTF-32 `collation_connection`, a server does not recognize some names in a plain string. */
+function inAscii(session: ServerSession, literal: string): string {
+  const needsIntroducer =
+    /ucs2|utf16|utf32|unknown/.test(session.currentValue('collation_connection')) && literal.startsWith("'");
+  return needsIntroducer ? `_ascii${literal}` : literal;
 }

@@ -102,7 +102,7 @@ async function perform(wire, { sql, isPrepared }) {
 function comparable(answer) {
   if (Array.isArray(answer)) return answer.map(comparable);
   // No two commits have the same GTID. The five bytes before it hold the lengths of its report.
-  if (answer.tail) return { ...answer, tail: answer.tail.replace(/.{5}([\da-f-]{36}):\d+/s, '$1') };
+  if (answer.tail) return { ...answer, tail: answer.tail.replace(/.{0,5}([\da-f-]{36}):\d+/gs, '$1') };
   // After a view in another schema, MariaDB says that the session has changed, and has nothing to report.
   return answer.status ? { ...answer, status: answer.status & ~p.SERVER_SESSION_STATE_CHANGED } : answer;
 }

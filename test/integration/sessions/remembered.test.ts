@@ -133,6 +133,15 @@ test.for([
   expect(await proxy.metric('sluice_remembered_answers_total')).toBeGreaterThan(logins);
 });
 
+test('a remembered SET reaches a connection whose character set is UTF-16', async ({ connect }) => {
+  const client = await connect();
+  await client.query('SET collation_connection = utf16_general_ci');
+  for (const engine of ['MyISAM', 'InnoDB', 'MyISAM', 'InnoDB', 'MyISAM']) {
+    await client.query(`SET default_storage_engine = ${engine}`);
+    expect(await client.value('SELECT @@default_storage_engine FROM t LIMIT 1')).toBe(engine);
+  }
+});
+
 test('a transaction whose BEGIN was remembered is a transaction', async ({ connect, direct }) => {
   const [client, other] = [await connect(), await direct()];
   for (let v = 100; v < 103; v++) {
