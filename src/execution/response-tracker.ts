@@ -79,7 +79,8 @@ export class ResponseTracker implements Tracker {
     this.rows += rows + ok.affectedRows;
     this.warnings = ok.warnings;
     if (task.type === 'command' && statement.kind === 'use') session.lastStatement.noteCommand(connection);
-    else if (task.type !== 'fetch') session.lastStatement.noteResult(connection, statement, ok, rows);
+    else if (task.type !== 'fetch')
+      session.lastStatement.noteResult(connection, statement, ok, rows, task.type === 'execute');
     const gtid =
       reports.length > 0 ? this.sessionChanges().noteReports(statement, reports, !ok.endsResultSet) : undefined;
     if (connection.role === 'primary') this.noteWrite(gtid);

@@ -13,6 +13,7 @@ import { readValues } from '../pool/statement-values.js';
 import { SERVER_STATUS_CURSOR_EXISTS } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
 import type { OkPacket } from '../protocol/ok-packet.js';
+import { isProgram } from '../sql/classify.js';
 import { type Statement, Trait } from '../sql/facts.js';
 
 export interface Condition {
@@ -86,7 +87,7 @@ export class LastStatementState implements Occupant {
   lastWarnings = 0;
   private lastError: SqlError | undefined;
 
-  noteResult(connection: ServerConnection, statement: Statement, ok: OkPacket, rows: number): void {
+  noteResult(connection: ServerConnection, statement: Statement, ok: OkPacket, rows: number, isExecute: boolean): void {
     const { kind, traits } = statement;
     this.rowCount.set(ok.endsResultSet ? -1 : ok.affectedRows, connection);
     this.lastWarnings = ok.warnings;
@@ -102,7 +103,7 @@ export class LastStatementState implements Occupant {
     // The OK packet's insert id is also that of a row with an explicit key, so it only says that it is time to ask.
     const mayHaveSetId = ok.hasInsertId || ok.endsResultSet || traits & INSERT_ID_TRAITS;
     if (mayHaveSetId && touchesInsertId(statement)) this.noteInsertId(connection);
-    this.noteWarnings(connection, statement, ok.warnings);
+    this.noteWarnings(connection, statement, ok.warnings, isExecute);
   }
 
   /** COM_INIT_DB and its kin are no statements, and leave the warnings as they are. */
@@ -111,11 +112,13 @@ export class LastStatementState implements Occupant {
   }
 
   /** A prepare changes the warnings, and none of the other values. */
-  noteWarnings(connection: ServerConnection, statement: Statement, count: number): void {
+  noteWarnings(connection: ServerConnection, statement: Statement, count: number, isExecute = false): void {
     const { traits } = statement;
     const clears = traits & Trait.USES_TABLES || everyStatementClearsWarnings(connection.version);
-    // Whether a routine has opened a table, and so has cleared them on MariaDB, only the connection knows.
-    if (count > 0 || traits & Trait.ROUTINE) {
+    // MariaDB keeps them through a function that raises none, unless a prepare has added the function's tables to the
+    // statement. What that or a procedure has done, only the connection knows.
+    const isKept = !clears && !isProgram(statement) && !isExecute && this.diagnostics.at !== connection;
+    if (count > 0 || (traits & Trait.ROUTINE && !isKept)) {
       this.diagnostics.set(undefined, connection);
       connection.session.noteWarnings(true);
     } else if (clears) {
