@@ -178,12 +178,13 @@ try {
   console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, ${rig.serverName}`);
   console.log(`${values.rounds} rounds of ${values.seconds} s\n`);
   console.log(`${table(['Workload', 'Figure', 'Measured', 'Target', ''], verdicts)}\n`);
-  console.log(
-    table(
-      ['Workload', '', 'Queries a second', 'p99, ms', 'Proxy CPU per query, µs', 'Reads and writes per query'],
-      measured,
-    ),
-  );
+  if (measured.length > 0)
+    console.log(
+      table(
+        ['Workload', '', 'Queries a second', 'p99, ms', 'Proxy CPU per query, µs', 'Reads and writes per query'],
+        measured,
+      ),
+    );
 } finally {
   await rig.stop();
 }
