@@ -21,7 +21,7 @@ interface Writer {
 
 export class TableWrites {
   /** The last write that counts for all tables, for good. Write number 1 stands for all from before Sluice started. */
-  toAll = 1;
+  private toAll = 1;
   /** The last write that counts for all tables, for good or until its own are known. */
   floor = 1;
   private readonly numbers = new Float64Array(SLOTS);
@@ -59,11 +59,6 @@ export class TableWrites {
     else this.recordToAll(writer.pending);
     writer.pending = 0;
     this.floor = Math.max(this.toAll, ...[...this.writers.values()].map(({ pending }) => pending));
-  }
-
-  /** Whether `widen` would change anything. */
-  mayWiden(worker: number): boolean {
-    return this.writer(worker).named > this.toAll;
   }
 
   /** The worker may have named too few tables, by definitions that were no longer true. */

@@ -119,6 +119,8 @@ export class Source {
 
   /** To be called before the write is acknowledged. Without a GTID, its position is fetched when a read needs it. */
   recordWrite(gtid: string | undefined, footprint: Footprint, poolKey: PoolKey): number {
+    // Another worker may have run DDL that this write has followed.
+    this.peers?.hearWrites();
     const at = performance.now();
     const writeNumber = this.numberWrite(gtid, at);
     const tables = this.tables.record(writeNumber, footprint, poolKey);

@@ -42,6 +42,10 @@ export class TableFreshness {
   /** The definitions that writes have relied on, and that DDL may have outdated before it was noticed. */
   private readonly reliedOn = new Map<CatalogTable, PoolKey>();
 
+  /** This worker's last write whose tables it has named, and the last that it has told all workers to count for all. */
+  private lastNamed = 0;
+  private lastToAll = 0;
+
   constructor(private readonly access: TableAccess) {
     this.watch = new DdlWatch({
       fetch: access.fetchDdlActivity,
@@ -59,7 +63,7 @@ export class TableFreshness {
         const isDue = now - this.watch.lookedAt > RECENT_LOOK_MS && (hasNewTable || !this.watch.isTrusted(now));
         return isDue ? this.watch.look() : undefined;
       },
-      rewired: ({ lastWrite }) => lastWrite > this.writes.toAll && this.correct({ type: 'widen' }),
+      rewired: ({ lastWrite }) => lastWrite > this.lastToAll && this.widen(),
       inherit: ({ slot }, formerly) =>
         this.writes.inherit(
           slot,
@@ -102,7 +106,7 @@ export class TableFreshness {
     if (tables === 'pending') {
       this.pending = { footprint: this.pending?.footprint ?? new Footprint(), poolKey, writeNumber };
       this.pending.footprint.merge(footprint);
-    }
+    } else if (typeof tables === 'string') this.lastToAll = writeNumber;
     this.hearWrite(THIS_WORKER, writeNumber, tables);
     return tables;
   }
@@ -156,6 +160,7 @@ export class TableFreshness {
       table.lastWrite = Math.max(table.lastWrite, writeNumber);
       this.reliedOn.set(table, poolKey);
     }
+    this.lastNamed = Math.max(this.lastNamed, writeNumber);
     return [...slots];
   }
 
@@ -184,10 +189,15 @@ export class TableFreshness {
   private renewCatalog(change: DdlChange): void {
     if (change === 'possible') this.catalog.outdate();
     else this.catalog.expire();
-    const suspects = [...this.reliedOn].filter(([{ lastWrite }]) => lastWrite > this.writes.toAll);
+    const suspects = [...this.reliedOn].filter(([{ lastWrite }]) => lastWrite > this.lastToAll);
     this.reliedOn.clear();
     const areAsked = change !== 'rewired' && suspects.every(([table, poolKey]) => this.loader.request(table, poolKey));
-    if (!areAsked && this.writes.mayWiden(THIS_WORKER)) this.correct({ type: 'widen' });
+    if (!areAsked && this.lastNamed > this.lastToAll) this.widen();
+  }
+
+  private widen(): void {
+    this.lastToAll = Math.max(this.lastToAll, this.lastNamed);
+    this.correct({ type: 'widen' });
   }
 
   private correct(correction: Correction): void {

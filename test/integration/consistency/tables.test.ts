@@ -363,7 +363,7 @@ test('workers tell each other which tables they have written, and of DDL', async
   await release();
 
   await reader.query(TRIGGER);
-  await holdReplica(cluster, writer, reader);
+  await holdReplica(cluster, reader);
   await writer.query(WRITE);
   await untilOnReplica(reader, 'quiet');
   expect(await contentOf(reader, 'target')).toEqual({ content: '2/3/5', onReplica: false });

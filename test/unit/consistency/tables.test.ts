@@ -85,7 +85,7 @@ describe('write numbers', () => {
     writes.record(0, 5, [7]);
     writes.record(1, 6, [8]);
     writes.widen(0);
-    expect([writes.floor, writes.mayWiden(0), writes.mayWiden(1)]).toEqual([5, false, true]);
+    expect(writes.floor).toBe(5);
   });
 });
 
