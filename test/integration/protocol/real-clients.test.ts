@@ -112,6 +112,7 @@ describe.for([
     expect(onReplicas('Com_select')).toBeGreaterThanOrEqual(READS);
     expect(onReplicas('Com_stmt_execute') >= READS).toBe(mode === 'auto');
     for (const replica of replicas) expect(replica.Sort_rows).toBeGreaterThan(0);
-    expect(primary.Sort_rows).toBe(0);
+    // Each of the workload's sorts has a hundred rows. Sluice's own questions to the primary may sort a few.
+    expect(primary.Sort_rows).toBeLessThan(100);
   });
 });
