@@ -53,7 +53,6 @@ export class Follower {
       else {
         await pauseUntil(startedAt + RETRY_MS);
         this.progress.delay.forget();
-        break;
       }
     }
     this.isRunning = false;

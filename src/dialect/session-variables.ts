@@ -95,6 +95,11 @@ export function isImmovable(name: string): boolean {
   return IMMOVABLE.test(name);
 }
 
+/** Setting one, to DEFAULT too, rewrites part of another variable, which no report shows. */
+export function rewritesAnother(name: string): boolean {
+  return /^(old|old_alter_table|log_queries_not_using_indexes|log_slow_(admin|slave)_statements)$/.test(name);
+}
+
 /** MariaDB keeps its list of warnings until a statement opens a table or raises a new one. */
 export function everyStatementClearsWarnings({ flavor }: ServerVersion): boolean {
   return flavor === 'mysql';

@@ -5,6 +5,7 @@ import {
   canonicalName,
   DERIVED_VARIABLES,
   isImmovable,
+  rewritesAnother,
   SIDE_EFFECTS,
   temporaryTableCounter,
 } from '../dialect/session-variables.js';
@@ -145,7 +146,8 @@ export class SessionChanges {
 
   private noteAssignment(name: string, toDefault: boolean): unknown {
     const { lease, command } = this.attempt;
-    if (isImmovable(name)) return toDefault ? lease.unpin('variable', name) : lease.pin('variable', name);
+    if (isImmovable(name))
+      return toDefault && !rewritesAnother(name) ? lease.unpin('variable', name) : lease.pin('variable', name);
     if (DERIVED_VARIABLES.has(name)) return undefined;
     if (!/^\w+$/.test(name)) return lease.pin('unknown_state');
     // In a batch, a report may be that of an earlier statement.

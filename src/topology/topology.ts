@@ -33,7 +33,8 @@ export abstract class Topology {
   problem: string | undefined = NOT_CHECKED;
   readonly freshness = new Freshness({
     fetchPosition: () => this.checks.fetchPosition(),
-    maxReadWait: () => this.config.maxReadWait,
+    // Once stopped, no replica counts as slow, and so none is followed.
+    maxReadWait: () => (this.isStopped ? Number.POSITIVE_INFINITY : this.config.maxReadWait),
     runWait: async ({ name }, sql) => {
       const server = this.member(name)?.server;
       return server && this.waitLinks.run(server, sql, this.config);
