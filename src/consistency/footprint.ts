@@ -1,6 +1,6 @@
 // The tables that the statements of a transaction have named, from which follows what its commit has written.
 
-import type { CatalogTable } from './catalog.js';
+import type { Access, CatalogTable } from './catalog.js';
 
 /**
  * What is beyond the named tables. `all`: any table may have been written. `program`: and perhaps defined anew, as by a
@@ -21,7 +21,7 @@ export class Footprint {
     if (SCOPES.indexOf(scope) > SCOPES.indexOf(this.scope)) this.scope = scope;
   }
 
-  add(table: CatalogTable, access: 'reads' | 'writes'): void {
+  add(table: CatalogTable, access: Access): void {
     if (this[access].size < MAX_TABLES) this[access].add(table);
     else this.widenTo('all');
   }

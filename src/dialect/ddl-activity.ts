@@ -2,6 +2,7 @@
 // A counter rises when its statement starts, and nothing marks the end.
 
 import type { Row } from './replication.js';
+import { statusQuery, sumOfStatus } from './status-counters.js';
 import type { ServerVersion } from './version.js';
 
 const REWIRINGS = [
@@ -32,7 +33,7 @@ export interface ActivityQuestion {
   readonly wantsOldest: boolean;
 }
 
-const STATUS_QUERY = `SHOW GLOBAL STATUS WHERE Variable_name IN ('${[...REWIRINGS, ...REPLACEMENTS, ...THREADS].join("', '")}')`;
+const STATUS_QUERY = statusQuery([...REWIRINGS, ...REPLACEMENTS, ...THREADS]);
 /** Without PROCESS, an account sees only its own threads. */
 const PROCESS_QUERY = `SELECT COUNT(DISTINCT USER) AS users, @@global.event_scheduler AS scheduler,
   MAX(IF(ID = CONNECTION_ID() OR COMMAND IN ('Sleep', 'Daemon') OR COMMAND LIKE 'Binlog%', NULL, TIME)) AS oldest
@@ -43,14 +44,15 @@ export async function readDdlActivity(
   { version, readers, wantsOldest }: ActivityQuestion,
 ): Promise<DdlActivity> {
   const rows = await query(STATUS_QUERY);
-  const sumOf = (...names: string[]): number =>
-    rows.reduce((sum, row) => sum + (names.includes(row.Variable_name ?? '') ? Number(row.Value) : 0), 0);
-  const counts = { rewirings: sumOf(...REWIRINGS), replacements: sumOf(...REPLACEMENTS) };
+  const counts = { rewirings: sumOfStatus(rows, REWIRINGS), replacements: sumOfStatus(rows, REPLACEMENTS) };
   if (!wantsOldest) return { ...counts, oldestStatementMs: Number.POSITIVE_INFINITY };
   const [{ users, scheduler, oldest } = {}] = await query(PROCESS_QUERY);
   // Beside the thread that asks, those that feed replicas count as running, as does MySQL's event scheduler.
-  const idle = 1 + (version.flavor === 'mariadb' ? sumOf('Slaves_connected') : readers + (scheduler === 'ON' ? 1 : 0));
+  const idle =
+    1 +
+    (version.flavor === 'mariadb' ? sumOfStatus(rows, ['Slaves_connected']) : readers + (scheduler === 'ON' ? 1 : 0));
   const seesAll = Number(users) > 1;
-  if (seesAll ? oldest == null : sumOf('Threads_running') <= idle) return { ...counts, oldestStatementMs: -1 };
+  if (seesAll ? oldest == null : sumOfStatus(rows, ['Threads_running']) <= idle)
+    return { ...counts, oldestStatementMs: -1 };
   return { ...counts, oldestStatementMs: seesAll ? (Number(oldest) + 1) * 1000 : Number.POSITIVE_INFINITY };
 }

@@ -87,12 +87,11 @@ export const DERIVED_VARIABLES: ReadonlySet<string> = new Set([
 const IMMOVABLE = new RegExp(
   '^(timestamp|insert_id|rand_seed[12]|pseudo_\\w+|gtid_\\w+|server_id|sql_log_bin|skip_replication|binlog_\\w+|' +
     'profiling\\w*|optimizer_trace\\w*|debug\\w*|wsrep_\\w+|collation_database|original_\\w+|immediate_\\w+|' +
-    'default_master_connection|resultset_metadata|system_versioning_asof|old|old_alter_table|' +
-    'log_queries_not_using_indexes|log_slow_(admin|slave)_statements|max_relay_log_size|sql_slave_skip_counter)$',
+    'default_master_connection|resultset_metadata|system_versioning_asof|max_relay_log_size|sql_slave_skip_counter)$',
 );
 
 export function isImmovable(name: string): boolean {
-  return IMMOVABLE.test(name);
+  return IMMOVABLE.test(name) || rewritesAnother(name);
 }
 
 /** Setting one, to DEFAULT too, rewrites part of another variable, which no report shows. */

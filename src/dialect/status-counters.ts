@@ -18,17 +18,21 @@ const COUNTERS = {
 /** A counter rises when a statement starts, and also if it then fails. */
 export type Counters = Readonly<Record<keyof typeof COUNTERS, number>>;
 
-const NAMES = Object.values(COUNTERS).flat();
+export const statusQuery = (names: readonly string[]): string =>
+  `SHOW GLOBAL STATUS WHERE Variable_name IN ('${names.join("', '")}')`;
 
-export const COUNTERS_QUERY = `SHOW GLOBAL STATUS WHERE Variable_name IN ('${NAMES.join("', '")}')`;
+/** `rows` are those of a `statusQuery`. A counter that the server lacks counts as nothing. */
+export function sumOfStatus(rows: readonly Row[], names: readonly string[]): number {
+  return rows.reduce((sum, row) => sum + (names.includes(row.Variable_name ?? '') ? Number(row.Value) : 0), 0);
+}
+
+export const COUNTERS_QUERY = statusQuery(Object.values(COUNTERS).flat());
 
 export function readCounters(rows: readonly Row[]): Counters {
-  const sumOf = (names: readonly string[]): number =>
-    rows.reduce((sum, row) => sum + (names.includes(row.Variable_name ?? '') ? Number(row.Value) : 0), 0);
   return {
-    kills: sumOf(COUNTERS.kills),
-    accountChanges: sumOf(COUNTERS.accountChanges),
-    schemaChanges: sumOf(COUNTERS.schemaChanges),
-    possibleAccountChanges: sumOf(COUNTERS.possibleAccountChanges),
+    kills: sumOfStatus(rows, COUNTERS.kills),
+    accountChanges: sumOfStatus(rows, COUNTERS.accountChanges),
+    schemaChanges: sumOfStatus(rows, COUNTERS.schemaChanges),
+    possibleAccountChanges: sumOfStatus(rows, COUNTERS.possibleAccountChanges),
   };
 }

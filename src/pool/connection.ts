@@ -10,6 +10,7 @@ import { type Characteristics, NO_CHARACTERISTICS, type Report } from '../protoc
 import { applySettings } from './apply-settings.js';
 import { readBaseline, readVariables, UNREADABLE_BASELINE } from './baseline.js';
 import type { ServerLink } from './link.js';
+import { quotedName } from './literals.js';
 import type { ServerLogin } from './login.js';
 import { PoolEntry } from './pool-entry.js';
 import type { PoolKey } from './pool-key.js';
@@ -161,7 +162,7 @@ export class ServerConnection {
     const statements = [
       announced.some(Boolean) && `SET TRANSACTION ${announced.filter(Boolean).join(', ')}`,
       begin !== 'none' && `START TRANSACTION ${begin === 'with_access' ? access : ''}`,
-      ...savepoints.map((name) => `SAVEPOINT \`${name.replaceAll('`', '``')}\``),
+      ...savepoints.map((name) => `SAVEPOINT ${quotedName(name)}`),
     ];
     await allInTurn(statements.flatMap((sql) => (sql ? this.query(sql) : [])));
   }

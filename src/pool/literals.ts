@@ -1,4 +1,4 @@
-// Values as SQL literals that mean the same under every sql_mode and character set.
+// Values as SQL literals, and names as identifiers, that mean the same under every sql_mode and character set.
 
 import { columnTypeOf } from '../protocol/column.js';
 import {
@@ -15,6 +15,10 @@ const NUMERIC_TYPES = [MYSQL_TYPE_LONG, MYSQL_TYPE_LONGLONG, MYSQL_TYPE_DOUBLE, 
 
 export function isNumber(text: string): boolean {
   return NUMBER.test(text);
+}
+
+export function quotedName(name: string): string {
+  return `\`${name.replaceAll('`', '``')}\``;
 }
 
 export function bytesLiteral(bytes: Buffer, charset: string): string {

@@ -59,8 +59,9 @@ export class Backend implements Candidate {
   /** Catches up with what the monitor has found. */
   follow(role: Role): void {
     const { pool, server } = this;
-    if (role !== this.role || server.generation !== this.generation) pool.retireAll();
-    if (role !== this.role || server.generation !== this.generation || !server.up) this.answers.clear();
+    const hasChanged = role !== this.role || server.generation !== this.generation;
+    if (hasChanged) pool.retireAll();
+    if (hasChanged || !server.up) this.answers.clear();
     pool.connector.role = role;
     this.generation = server.generation;
     this.downSince = server.up ? undefined : (this.downSince ?? performance.now());

@@ -102,9 +102,10 @@ export class CatalogLoader {
     answers: (Definition | undefined)[],
     asked: PoolKey,
   ): Promise<void> {
-    const monitor = this.access.monitorKey();
     const hidden = questions.filter((_, i) => answers[i]?.isHidden);
-    if (hidden.length === 0 || monitor.user === asked.user || this.monitorFailedIn === this.catalog.epoch) return;
+    if (hidden.length === 0 || this.monitorFailedIn === this.catalog.epoch) return;
+    const monitor = this.access.monitorKey();
+    if (monitor.user === asked.user) return;
     const more = await this.ask(hidden, monitor, { keeps: false }).catch(() => {
       this.monitorFailedIn = this.catalog.epoch;
     });

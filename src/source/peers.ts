@@ -1,5 +1,6 @@
 // What a worker needs of the other workers, so that several behave as one. A lone process has no peers.
 
+import type { Scope } from '../consistency/footprint.js';
 import type { LoginTurns } from '../pool/password-turns.js';
 import type { Quota } from '../pool/share.js';
 import type { Capabilities } from '../protocol/handshake.js';
@@ -29,7 +30,7 @@ export interface LockHolder {
  * The slots of the tables that a write has changed. `pending`: they are being looked up, and until then it counts for
  * all. The rest count for all for good, as a `Scope` says.
  */
-export type WrittenTables = readonly number[] | 'pending' | 'all' | 'program' | 'ddl';
+export type WrittenTables = readonly number[] | 'pending' | Exclude<Scope, 'named'>;
 
 export interface Write {
   readonly type: 'write';

@@ -6,6 +6,7 @@ import { isReplicated, needsPrimary, writesLocally } from '../dialect/engines.js
 import { Grants } from '../dialect/grants.js';
 import { applySettings } from '../pool/apply-settings.js';
 import type { ServerConnection } from '../pool/connection.js';
+import { quotedName } from '../pool/literals.js';
 import { allInTurn, type Reply } from '../pool/reply.js';
 import { ER_LOCK_WAIT_TIMEOUT, ER_TABLEACCESS_DENIED_ERROR, SqlError } from '../protocol/errors.js';
 import { readTableStructure, readTriggerTables, readViewQuery } from '../sql/definitions.js';
@@ -71,7 +72,7 @@ class DefinitionReader {
 
   async read({ schema, name, wantsTriggers }: Question): Promise<Definition> {
     if (SYSTEM_SCHEMA.test(schema)) return UNSEEN;
-    const { rows, columns } = await this.query(`SHOW CREATE TABLE ${identifier(schema)}.${identifier(name)}`);
+    const { rows, columns } = await this.query(`SHOW CREATE TABLE ${quotedName(schema)}.${quotedName(name)}`);
     const text = rows[0]?.[1];
     if (!text) return UNSEEN;
     // For a view, its character set and collation follow.
@@ -113,7 +114,7 @@ class DefinitionReader {
   }
 
   private async readTrigger(schema: string, trigger: string): Promise<Table[] | undefined> {
-    const { rows } = await this.query(`SHOW CREATE TRIGGER ${identifier(schema)}.${identifier(trigger)}`);
+    const { rows } = await this.query(`SHOW CREATE TRIGGER ${quotedName(schema)}.${quotedName(trigger)}`);
     const [, sqlMode, text, charset] = rows[0] ?? [];
     const modes = String(sqlMode).split(',');
     // There a routine can be called by its name alone.
@@ -153,5 +154,4 @@ function inSchema(schema: string, ...lists: (readonly Table[] | undefined)[]): Q
   return lists.flat().map((table) => ({ schema: table.schema ?? schema, name: table.name }));
 }
 
-const identifier = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 const literal = (text: string): string => `'${text.replace(/['\\]/g, '$&$&')}'`;

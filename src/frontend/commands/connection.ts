@@ -2,6 +2,7 @@
 
 import { Command, ownQuery, type ParsedQuery, parseQuery } from '../../execution/command.js';
 import { dispatch, runJob } from '../../execution/execute.js';
+import { quotedName } from '../../pool/literals.js';
 import {
   COM_QUERY,
   HEADER_LENGTH,
@@ -15,7 +16,7 @@ import { LASTING_PINS } from '../../session/lease.js';
 import type { ClientSession } from '../client.js';
 
 const argumentOf = (message: Buffer): PayloadReader => new PayloadReader(message, HEADER_LENGTH + 1);
-const quoted = (name: Buffer): string => `\`${name.toString('latin1').replaceAll('`', '``')}\``;
+const quoted = (name: Buffer): string => quotedName(name.toString('latin1'));
 
 /** Rules and routing see a command as the SQL that means the same. */
 const parseAs = (session: ClientSession, sql: string): ParsedQuery =>
