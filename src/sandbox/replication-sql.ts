@@ -72,6 +72,7 @@ export function sandboxSql({ flavor, number }: ServerVersion): SandboxSql {
 
 export interface ReplicaStatus {
   readonly upstreamPort: number;
+  /** It has asked for the binary log. Before that, a receiver that runs is an ordinary client of its primary. */
   readonly receiving: boolean;
   readonly applying: boolean;
   /** All that was received is applied, but for a transaction of which only a part arrived. */
@@ -87,7 +88,7 @@ export function readReplicaStatus(row: Record<string, unknown>): ReplicaStatus {
     String(row[name] ?? row[name.replace('Source', 'Master').replace('Replica', 'Slave')]);
   return {
     upstreamPort: Number(column('Source_Port')),
-    receiving: column('Replica_IO_Running') === 'Yes',
+    receiving: column('Replica_IO_Running') === 'Yes' && /to send event|^Queueing/.test(column('Replica_IO_State')),
     applying: column('Replica_SQL_Running') === 'Yes',
     idle: /has read all relay log/.test(column('Replica_SQL_Running_State')),
     applied: { file: column('Relay_Source_Log_File'), offset: Number(column('Exec_Source_Log_Pos')) },
