@@ -62,12 +62,33 @@ export interface SourceSnapshot {
   readonly servers: readonly ServerSnapshot[];
   /** Reads that ran on the primary, by the table that kept them there. They are summed. */
   readonly keptReads: TableCounts;
+  /** They are summed. */
+  readonly transactions: {
+    readonly splits: number;
+    readonly conflicts: number;
+    /** By cause. */
+    readonly moves: Counts;
+    /** By result. */
+    readonly replays: Counts;
+    /** Reads on the primary in transactions that never wrote, by the mode that would have split them. */
+    readonly unsplitReads: { readonly exact: number; readonly optimistic: number };
+  };
+  /** Those of all engines. */
+  readonly applierBlockers: readonly ApplierBlocker[];
   readonly gauges: {
     /** Clients with a write or a transaction under way on the primary. */
     readonly writers: number;
     /** Statements that wait for a primary, or for a pause to end. */
     readonly held: number;
   };
+}
+
+/** A transaction for which a replica's applier waits. */
+export interface ApplierBlocker {
+  readonly client: number;
+  readonly user: string;
+  readonly server: string;
+  readonly seconds: number;
 }
 
 export interface ServerSnapshot {

@@ -31,6 +31,8 @@ function mergeSource(first: SourceSnapshot, live: SourceSnapshot[], gone: Source
     paused: live.some(({ paused }) => paused),
     failovers: Math.max(...[...live, ...gone].map(({ failovers }) => failovers)),
     keptReads: sumOf([...live, ...gone].map(({ keptReads }) => keptReads)),
+    transactions: sumOf([...live, ...gone].map(({ transactions }) => transactions)),
+    applierBlockers: live.flatMap(({ applierBlockers }) => applierBlockers),
     gauges: sumOf(live.map(({ gauges }) => gauges)),
     servers: first.servers.map((server) => ({
       ...server,

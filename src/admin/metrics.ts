@@ -8,7 +8,8 @@ import type { Counts, ServerSnapshot, Snapshot, SourceSnapshot } from './engine.
 
 export function metricsOf(snapshot: Snapshot, config: Config): Registry {
   const metrics = new Metrics();
-  for (const add of [addStatements, addConnections, addTopology, addProcess]) add(metrics, snapshot, config);
+  for (const add of [addStatements, addTransactions, addConnections, addTopology, addProcess])
+    add(metrics, snapshot, config);
   return metrics.registry;
 }
 
@@ -70,6 +71,41 @@ function addStatements(metrics: Metrics, snapshot: Snapshot, { rules }: Config):
     rules.map(({ name }) => [{ rule: name }, hits.get(name) ?? 0]),
   );
   metrics.counter('sluice_client_bytes_total', 'Bytes received from and sent to clients.', by('direction', bytes));
+}
+
+function addTransactions(metrics: Metrics, snapshot: Snapshot): void {
+  const of = (read: (counts: SourceSnapshot['transactions']) => Sample[]): Sample[] =>
+    perSource(snapshot, ({ transactions }) => read(transactions));
+  metrics.counter(
+    'sluice_transaction_splits_total',
+    'Transactions that were free to write, and read on a replica.',
+    of(({ splits }) => only(splits)),
+  );
+  metrics.counter(
+    'sluice_transaction_moves_total',
+    "Split transactions that left a replica's snapshot for the primary.",
+    of(({ moves }) => by('cause', moves)),
+  );
+  metrics.counter(
+    'sluice_transaction_conflicts_total',
+    'Transactions that were rolled back because a move had lost their snapshot.',
+    of(({ conflicts }) => only(conflicts)),
+  );
+  metrics.counter(
+    'sluice_transaction_replays_total',
+    'Transactions that lost their primary and were to be run again, by whether they went on.',
+    of(({ replays }) => by('result', replays)),
+  );
+  metrics.counter(
+    'sluice_splittable_reads_total',
+    'Reads on the primary in transactions that never wrote, by the split_transactions that they would need.',
+    of(({ unsplitReads }) => by('mode', unsplitReads)),
+  );
+  metrics.gauge(
+    'sluice_applier_blocking_transactions',
+    "Transactions on a replica for which that replica's applier waits.",
+    perSource(snapshot, ({ applierBlockers }) => only(applierBlockers.length)),
+  );
 }
 
 function addConnections(metrics: Metrics, snapshot: Snapshot, config: Config): void {

@@ -9,6 +9,7 @@ import { DURATION_BUCKETS } from '../telemetry/traffic.js';
 import { STARTED_AT, VERSION } from './build-info.js';
 import type { ServerSnapshot, Snapshot, SourceSnapshot } from './engine.js';
 import { meaningOf, meaningOfTable } from './reasons.js';
+import { transactionsSchema, viewTransactions } from './transactions-view.js';
 
 const MAX_PRIMARY_TABLES = 20;
 
@@ -36,6 +37,7 @@ export const sourceSchema = z.object({
   failovers: z.number(),
   writers: z.number().describe('Clients with a write or a transaction under way on the primary.'),
   held: z.number().describe('Statements that wait for a primary, or for a pause to end.'),
+  transactions: transactionsSchema,
   servers: z.array(serverSchema),
 });
 
@@ -146,6 +148,7 @@ function viewSource(source: SourceSnapshot, config: SourceConfig | undefined): S
     consistency: config?.consistency ?? null,
     failovers,
     ...gauges,
+    transactions: viewTransactions(source, config),
     servers: servers.map((server) => viewServer(server, config)),
   };
 }

@@ -5,7 +5,7 @@ import { ALL_TABLES, type TableCause } from '../telemetry/table-tally.js';
 const MEANINGS: Readonly<Record<string, string>> = {
   write: 'It changes data',
   locking_read: 'A read that takes locks',
-  transaction: 'Part of a transaction that is not read-only',
+  transaction: 'Part of a transaction that is neither read-only nor split',
   pinned: 'The client has state on its primary connection',
   batch: 'Several statements in one command',
   routine: 'It calls a procedure or a stored function',

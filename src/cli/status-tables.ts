@@ -55,7 +55,8 @@ function summary({ version, ready, started_at, workers, clients, statements }: S
   ].join('\n');
 }
 
-function sourceTable({ name, writable, paused, problem, held, consistency, failovers, servers }: SourceView): string {
+function sourceTable(source: SourceView): string {
+  const { name, writable, paused, problem, held, consistency, failovers, transactions, servers } = source;
   const notes = [
     writable ? 'writable' : `NOT WRITABLE (${problem})`,
     paused && `WRITES PAUSED (${held} held)`,
@@ -75,7 +76,14 @@ function sourceTable({ name, writable, paused, problem, held, consistency, failo
     Waiting: ({ pool }) => pool.waiting,
     Problem: ({ problem }) => problem,
   });
-  return `${printable(`Source ${name}: ${notes.filter(Boolean).join(', ')}`)}\n${rows}`;
+  // A proxy of an earlier release says nothing of transactions.
+  const { notes: remarks = [], applier_blockers: blockers = [] } = transactions ?? {};
+  const warnings = blockers.map(
+    ({ client, user, server, seconds }) =>
+      `REPLICATION WAITS on ${server} for the transaction of client ${client} (${user}), open for ${seconds} s`,
+  );
+  const heading = `Source ${name}: ${notes.filter(Boolean).join(', ')}`;
+  return [printable(heading), rows, ...[...warnings, ...remarks].map(printable)].join('\n');
 }
 
 function table<Row>(rows: readonly Row[], columns: Columns<Row>): string {

@@ -118,6 +118,8 @@ function buildSource(name: string, source: Source, users: readonly UserConfig[],
     freshness: source.freshness,
     maxLag: source.max_lag,
     maxReadWait: source.max_read_wait,
+    splitTransactions: source.split_transactions,
+    replayTransactions: source.replay_transactions,
     failoverWait: source.failover_wait,
     primaryAfterWrite: source.primary_after_write,
     passthrough: source.passthrough,
@@ -153,6 +155,18 @@ function buildServer(server: Source['primary'], files: Attachments): ServerConfi
 }
 
 function buildRule(rule: Settings['rules'][number], index: number): RuleConfig {
-  const { when, route, source, tag, consistency, timeout, message, dry_run: dryRun } = rule;
-  return { name: ruleName(rule, index), when, route, source, tag, consistency, timeout, message, dryRun };
+  const { when, route, source, tag, consistency, timeout, message } = rule;
+  const { split_transactions: splitTransactions, dry_run: dryRun } = rule;
+  return {
+    name: ruleName(rule, index),
+    when,
+    route,
+    source,
+    tag,
+    consistency,
+    splitTransactions,
+    timeout,
+    message,
+    dryRun,
+  };
 }

@@ -3,6 +3,7 @@
 export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
 
 export type Consistency = 'eventual' | 'session' | 'global' | 'strong';
+export type SplitMode = 'off' | 'exact' | 'optimistic';
 
 export interface Config {
   readonly proxy: ProxyConfig;
@@ -100,6 +101,8 @@ export interface SourceConfig {
   readonly freshness: 'table' | 'source';
   readonly maxLag: number;
   readonly maxReadWait: number;
+  readonly splitTransactions: SplitMode;
+  readonly replayTransactions: boolean;
   readonly failoverWait: number;
   /** How long reads stay on the primary after a write, where servers have no position to compare. */
   readonly primaryAfterWrite: number;
@@ -166,6 +169,7 @@ export interface RuleConfig {
   readonly source: string | undefined;
   readonly tag: string | undefined;
   readonly consistency: Consistency | undefined;
+  readonly splitTransactions: SplitMode | undefined;
   readonly timeout: number | undefined;
   readonly message: string | undefined;
   readonly dryRun: boolean;

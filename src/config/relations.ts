@@ -9,7 +9,7 @@ import type { Draft, Settings } from './schema.js';
 type Source = Draft<Settings['sources'][string]>;
 type Rule = Draft<Settings['rules'][number]>;
 
-const STEERING_EFFECTS = ['source', 'tag', 'consistency', 'timeout'] as const;
+const STEERING_EFFECTS = ['source', 'tag', 'consistency', 'timeout', 'split_transactions'] as const;
 const X_LISTENERS = ['primary_listen', 'replica_listen'] as const;
 
 /** Linux allows this many bytes, and Node cuts a longer path short without a word. */

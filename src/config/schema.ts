@@ -19,6 +19,7 @@ import {
 } from './values.js';
 
 const consistency = z.enum(['eventual', 'session', 'global', 'strong']);
+const splitMode = z.enum(['off', 'exact', 'optimistic']);
 const passwordFile = text.optional().describe('A file that holds the password, in place of `password`.');
 const privateKey = text.optional().describe('A PEM file with the private key of `cert`.');
 
@@ -162,6 +163,13 @@ const source = z.strictObject({
     .describe('Whether a read waits only for writes to its own tables, or for every write.'),
   max_lag: duration.prefault('5s').describe('A replica that is further behind serves no reads.'),
   max_read_wait: duration.prefault('5ms').describe('A read that would wait longer for a replica uses the primary.'),
+  split_transactions: splitMode
+    .default('off')
+    .describe('Whether reads before the first write of a transaction use replicas; see docs/transactions.md.'),
+  replay_transactions: z
+    .boolean()
+    .default(false)
+    .describe('Run an open transaction again on the new primary when the old one goes away.'),
   failover_wait: duration.prefault('10s').describe('How long a write waits for a primary.'),
   primary_after_write: duration
     .prefault('5s')
@@ -194,6 +202,9 @@ const rule = z.strictObject({
   source: text.optional().describe('The source that the statement goes to.'),
   tag: text.optional().describe('Read from replicas with this tag.'),
   consistency: consistency.optional().describe('Which writes the statement must see.'),
+  split_transactions: splitMode
+    .optional()
+    .describe("Replaces the source's, for the rest of the statement's transaction."),
   timeout: positiveDuration.optional().describe('Cancel the statement after this long.'),
   message: text.optional().describe('What a denied client is told.'),
   dry_run: z.boolean().default(false).describe('Only count and log matches.'),

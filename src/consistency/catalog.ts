@@ -23,6 +23,8 @@ export interface Definition {
   /** It may be a view that calls a function which writes. */
   readonly writesWhenRead: boolean;
   readonly primaryOnly: PrimaryOnly | undefined;
+  /** It is a view, or a table without transactions: by itself, it does not make a read begin one. */
+  readonly beginsNoTransaction?: boolean;
   /** The account lacks a privilege that would show more. */
   readonly isHidden?: boolean;
 }

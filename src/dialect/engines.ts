@@ -5,6 +5,12 @@ const REPLICATED = new Set(['innodb', 'myisam', 'aria', 'mrg_myisam', 'archive',
 /** A restart empties a MEMORY table. The others have no rows of their own, and a replica's table may differ from the primary's. */
 const UNREPLICATED = new Set(['memory', 'heap', 'federated', 'blackhole']);
 
+const TRANSACTIONAL = new Set(['innodb', 'rocksdb', 'tokudb']);
+
+export function isTransactional(engine: string): boolean {
+  return TRANSACTIONAL.has(engine);
+}
+
 export function isReplicated(engine: string): boolean {
   return REPLICATED.has(engine);
 }

@@ -158,3 +158,19 @@ export function temporaryTableCounter({ flavor }: ServerVersion): { name: string
   const countsAllTables = flavor === 'mysql';
   return { name: countsAllTables ? 'Com_create_table' : 'Com_create_temporary_table', countsAllTables };
 }
+
+/** Whether MariaDB closes a connection whose transaction stands idle. */
+export function endsIdleTransactions(variable: (name: string) => string | undefined): boolean {
+  const limits = ['idle_transaction_timeout', 'idle_readonly_transaction_timeout', 'idle_write_transaction_timeout'];
+  return limits.some((name) => Number(variable(name)) > 0);
+}
+
+/** Whether a write to a row that has changed since the snapshot fails with error 1020. */
+export function hasSnapshotIsolation(variable: (name: string) => string): boolean {
+  return ['ON', '1'].includes(variable('innodb_snapshot_isolation'));
+}
+
+/** The shortest `lock_wait_timeout`, in seconds. */
+export function minLockWait({ flavor }: ServerVersion): number {
+  return flavor === 'mariadb' ? 0 : 1;
+}

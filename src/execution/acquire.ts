@@ -1,20 +1,21 @@
-// Gets a request a connection: tells `selectServer` how things stand, and carries out its plans until one names a server.
+// Gets a request a connection: carries out the plans of `selectServer` until one names a server.
 
 import { performance } from 'node:perf_hooks';
 import type { ReadWait } from '../consistency/freshness.js';
 import type { ServerConnection } from '../pool/connection.js';
 import { sluiceError } from '../protocol/errors.js';
 import { PRIMARY } from '../routing/decide.js';
-import type { Run, Situation, TransactionFacts } from '../routing/plan.js';
+import type { Run } from '../routing/plan.js';
 import { selectServer } from '../routing/select-server.js';
 import { Lease } from '../session/lease.js';
 import type { Session } from '../session/session.js';
-import { hasBegun, isRunning } from '../session/transaction.js';
+import { isRunning } from '../session/transaction.js';
 import type { Backend } from '../source/backend.js';
-import { Trait } from '../sql/facts.js';
 import { Attempt } from './attempt.js';
 import { explainRead } from './explain-read.js';
+import { dropRerun } from './owed-rerun.js';
 import type { Request } from './request.js';
+import { homeOf, situationOf } from './situation.js';
 import { findWriteNumber } from './write-number.js';
 
 /** For a read that has no other server to go to. */
@@ -26,25 +27,31 @@ export function acquire(request: Request): Attempt | Promise<unknown> {
   const { task, facts, hints } = request.command;
   if (task.type === 'fetch') {
     request.useSource(task.lease.sourceSession);
-    return request.begin(new Attempt(request, task.lease, PRIMARY.unrecognized));
+    return request.begin(new Attempt(request, task.lease, PRIMARY.unrecognized, 'any'));
   }
-  const followed = (hints.needsSource ? undefined : session.transactionLease) ?? session.pinned.addressedBy(facts);
-  request.useSource(followed?.sourceSession ?? session.onSource(hints.source));
+  const followed =
+    (hints.needsSource ? undefined : homeOf(session)) ?? session.pinned.addressedBy(facts)?.sourceSession;
+  request.useSource(followed ?? session.onSource(hints.source));
   return followPlan(request);
 }
 
 function followPlan(request: Request): Attempt | Promise<unknown> {
   const { session, sourceSession } = request;
+  if (session.history?.owedRerun) dropRerun(session, request.command);
   const plan = selectServer(situationOf(request));
   switch (plan.type) {
     case 'run':
       return plan.catchUp === 'none' ? borrow(request, plan, undefined) : planWait(request, plan);
     case 'find_write_number':
-      return findWriteNumber(request) ?? followPlan(request);
+    case 'find_global_write_number':
+      return findWriteNumber(request, plan.type === 'find_global_write_number') ?? followPlan(request);
     case 'defer_transaction':
       return session.pinned.leaveTransaction('deferred');
     case 'release_old_primary':
       return session.pinned.releaseOldPrimary(sourceSession);
+    case 'leave_old_primary':
+      if (session.transactionLease) session.pinned.lose(session.transactionLease);
+      return followPlan(request);
     case 'check_routines':
       return session.pinned.checkRoutines(sourceSession);
     case 'explain_snapshot':
@@ -54,54 +61,6 @@ function followPlan(request: Request): Attempt | Promise<unknown> {
     case 'refuse':
       throw sluiceError(plan.message);
   }
-}
-
-function situationOf(request: Request): Situation<Backend> {
-  const { session, sourceSession, findings } = request;
-  const { task } = request.command;
-  return {
-    facts: request.command.facts,
-    hints: request.command.hints,
-    source: sourceSession.source,
-    poolKey: sourceSession.poolKey,
-    // On a source that the client has yet to use, its autocommit and access mode are those that it has elsewhere.
-    settings: sourceSession.settings ?? session.current.settings,
-    shares: session.shares,
-    transaction: transactionFacts(request),
-    primaryLease: session.pinned.primaryOf(sourceSession),
-    lastReplica: lastReplicaOf(request),
-    writeNumber: findings.writeNumber,
-    primaryOnly: findings.needs?.primaryOnly?.definition?.primaryOnly,
-    mayWait: findings.mayWait,
-    avoided: findings.avoided,
-    preferred: task.type === 'execute' ? task.prepared.preparedOn : undefined,
-    forced: findings.forced,
-    isOverdue: request.isOverdue,
-  };
-}
-
-function transactionFacts({ session, sourceSession }: Request): TransactionFacts<Backend> | undefined {
-  const { transaction, transactionLease: lease } = session;
-  if (transaction.phase === 'none') return undefined;
-  const running = isRunning(transaction) ? transaction : undefined;
-  const characteristics = 'characteristics' in transaction ? transaction.characteristics : undefined;
-  return {
-    phase: transaction.phase,
-    hasBegun: hasBegun(transaction),
-    access: characteristics?.access,
-    isolation: running?.mode.isolation ?? characteristics?.isolation,
-    snapshot: running?.snapshot,
-    lease,
-    otherSource: lease && lease.sourceSession !== sourceSession ? lease.sourceSession.source.name : undefined,
-    isOnReplacedServer: lease?.isOnReplacedServer ?? false,
-  };
-}
-
-function lastReplicaOf({ session, sourceSession, command: { facts } }: Request): Backend | undefined {
-  if (!(facts.traits & Trait.SESSION_VALUE) && facts.statements[0].kind !== 'diagnostics') return undefined;
-  const last = session.lastStatement.rowCount.at;
-  if (last?.role !== 'replica' || last.entry.state !== 'idle') return undefined;
-  return sourceSession.source.replicas.find(({ pool }) => pool.connections.has(last));
 }
 
 /** A replica can wait only for a write whose position is known, so the primary is asked for that once. */
@@ -140,7 +99,7 @@ function borrow(request: Request, plan: Run<Backend>, wait: ReadWait | undefined
   const { backend, decision, on } = plan;
   const { pool } = backend;
   request.choose(plan);
-  if (on === 'any' && decision.route === 'replica') sourceSession.source.balancer.charge(backend);
+  if ((on === 'any' || on === 'alone') && decision.route === 'replica') sourceSession.source.balancer.charge(backend);
   const last = on === 'last' ? session.lastStatement.rowCount.at : undefined;
   if (last && pool.claim(last)) return begin(request, plan, wait, last);
   const ready = (on === 'transaction' ? session.transactionLease : session.pinned.on(backend)) ?? pool.take(request);
@@ -159,10 +118,8 @@ function begin(
   wait: ReadWait | undefined,
   at: Lease | ServerConnection,
 ): Attempt {
-  const { transaction } = request.session;
   const lease = at instanceof Lease ? at : lend(request, plan.backend, at);
-  const copy = plan.on === 'copy' && isRunning(transaction) ? transaction : undefined;
-  return request.begin(new Attempt(request, lease, plan.decision, wait, copy));
+  return request.begin(new Attempt(request, lease, plan.decision, plan.on, wait));
 }
 
 function lend({ session, sourceSession }: Request, backend: Backend, connection: ServerConnection): Lease {

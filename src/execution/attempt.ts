@@ -3,10 +3,19 @@
 import type { ReadWait } from '../consistency/freshness.js';
 import type { ServerConnection } from '../pool/connection.js';
 import type { ServerStatement, StatementText, VariableSamples } from '../pool/statement-cache.js';
-import type { Decision } from '../routing/decide.js';
+import type { Checksum } from '../protocol/checksum.js';
+import {
+  SERVER_STATUS_AUTOCOMMIT,
+  SERVER_STATUS_IN_TRANS,
+  SERVER_STATUS_IN_TRANS_READONLY,
+} from '../protocol/constants.js';
+import { type Decision, REPLICA } from '../routing/decide.js';
+import type { Run } from '../routing/plan.js';
 import type { Lease } from '../session/lease.js';
 import type { Session } from '../session/session.js';
-import type { Running } from '../session/transaction.js';
+import { isRunning, type Running } from '../session/transaction.js';
+import type { SentStatement } from '../session/transaction-log.js';
+import { readsData } from '../sql/classify.js';
 import { Trait } from '../sql/facts.js';
 import type { Client } from './client.js';
 import type { Command } from './command.js';
@@ -22,6 +31,15 @@ export interface BoundStatement {
   readonly statement: ServerStatement;
 }
 
+/** A statement that is on its way into its transaction's log. */
+export interface LoggedStatement {
+  readonly sent: SentStatement;
+  readonly isOfSnapshot: boolean;
+  /** Undefined if its rows go into a cursor. */
+  readonly checksum: Checksum | undefined;
+}
+
+const TRANSACTION_FLAGS = SERVER_STATUS_AUTOCOMMIT | SERVER_STATUS_IN_TRANS | SERVER_STATUS_IN_TRANS_READONLY;
 const PLAIN_TRAITS = Trait.USES_TABLES | Trait.HAS_SELECT | Trait.HIDDEN_ROWS | Trait.SET_STATEMENT;
 
 export class Attempt {
@@ -37,17 +55,33 @@ export class Attempt {
   /** How many KILL statements its server had seen at the last check before it was sent. */
   killsBefore: number | undefined;
 
+  /** It runs on the primary, in a copy of this transaction, which stays open on its replica. */
+  readonly copy: Running | undefined;
+  /** It runs outside the client's transaction, which may be open elsewhere, or deferred. */
+  readonly isAlone: boolean;
+  /** The client's transaction is to leave its replica for this connection. */
+  readonly moves: boolean;
+  /** A replica runs it for a transaction that is free to write. */
+  readonly isSplit: boolean;
+  /** Present if the statement goes into its transaction's log. */
+  logged: LoggedStatement | undefined;
+
   constructor(
     readonly request: Request,
     readonly lease: Lease,
     readonly decision: Decision,
+    on: Run<unknown>['on'],
     /** The replica has yet to get through this, and is not fresh enough before. */
     public wait?: ReadWait,
-    /** It runs on the primary, in a copy of this read-only transaction, which stays open on its replica. */
-    readonly copy?: Running,
   ) {
+    const { transaction } = request.session;
+    const running = isRunning(transaction) ? transaction : undefined;
     this.session = request.session;
     this.connection = lease.connection;
+    this.copy = on === 'copy' ? running : undefined;
+    this.isAlone = on === 'alone' || on === 'last';
+    this.moves = on === 'move';
+    this.isSplit = running && lease.hasTransaction ? running.isSplit : decision === REPLICA.split_transaction;
   }
 
   get command(): Command {
@@ -56,6 +90,11 @@ export class Attempt {
 
   get isSent(): boolean {
     return this.phase === 'sent' || this.phase === 'settling';
+  }
+
+  /** It is in a transaction, or may begin one. */
+  get isTransactional(): boolean {
+    return this.session.transaction.phase !== 'none' || this.request.settings?.autocommit === false;
   }
 
   /** One SELECT that depends on nothing in the session but its settings. */
@@ -87,6 +126,25 @@ export class Attempt {
     return exposed.length > 0 ? exposed : undefined;
   }
 
+  /** Whether it is a read under autocommit = 0 that would have begun a transaction, had it not run alone. */
+  get beginsTransaction(): boolean {
+    const { request, session, command } = this;
+    if (!this.isAlone || !command.executes || !readsData(command.facts) || session.inTransaction) return false;
+    const { source } = request.sourceSession;
+    const { tables } = command.facts;
+    return !tables || !source.followsTables || source.tables.beginsTransaction(tables, request.schema);
+  }
+
+  /** The server's status flags, as the client would have them from the primary. */
+  statusForClient(status: number): number {
+    const { session, lease, command } = this;
+    if (this.isAlone || (command.task.type === 'fetch' && !lease.hasTransaction)) {
+      const begun = this.beginsTransaction ? SERVER_STATUS_IN_TRANS : 0;
+      return (status & ~TRANSACTION_FLAGS) | (session.status & TRANSACTION_FLAGS) | begun;
+    }
+    return this.isSplit ? status & ~SERVER_STATUS_IN_TRANS_READONLY : status;
+  }
+
   enter(phase: 'syncing' | 'settling'): void {
     this.phase = phase;
   }
@@ -101,6 +159,10 @@ export class Attempt {
 
   useSamples(samples: VariableSamples): void {
     this.samples = samples;
+  }
+
+  useLog(statement: LoggedStatement): void {
+    this.logged = statement;
   }
 
   noteSent(bound: BoundStatement | undefined): void {

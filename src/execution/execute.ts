@@ -17,6 +17,8 @@ import { sendWait } from './catch-up.js';
 import type { Client } from './client.js';
 import { Command, type Job, ownQuery, type Task } from './command.js';
 import { startTimeout } from './interrupt.js';
+import { noteSent, noteStatement } from './keep-history.js';
+import { dropRerun, failRerun } from './owed-rerun.js';
 import { mayRunAgain, prepareRetry, retryCauseOf } from './recover.js';
 import { type Ending, Relay, type ResponseSink } from './relay.js';
 import { recall, remember } from './remembered.js';
@@ -30,6 +32,7 @@ import { syncState } from './sync-state.js';
 
 /** Runs a command on a server, and ends it through the client's `finish` or `fail`. */
 export function dispatch(session: Session<Client>, command: Command): void {
+  if (session.history?.owedRerun) dropRerun(session, command);
   const question = recall(session, command);
   if (question === 'answered') return;
   const request = new Request(session, command, question);
@@ -85,6 +88,7 @@ function send(attempt: Attempt): void {
   }
   if (hints.timeout !== undefined && executes) startTimeout(request, hints.timeout);
   attempt.noteSent(bound);
+  if (executes && attempt.isTransactional) noteSent(attempt);
   if (connection.role === 'primary' && executes) {
     if (lease.isExpendable && !mayRunAgain(attempt)) lease.noteUnrepeatable();
     if (facts.traits & Trait.WRITE_LOCK) lease.sourceSession.source.writeLock.note(lease, true);
@@ -117,7 +121,8 @@ function sendCommand(attempt: Attempt): void {
   if (task.type === 'execute' && bound) message = executeMessage(message, task.prepared, bound, connection);
   else if (rewritten) message = commandMessage(COM_QUERY, rewritten.sql);
   const sink = session.client.sinkFor(attempt);
-  connection.link.send(message, new Relay(shapeOf(task), new ResponseTracker(attempt), sink, ENDING));
+  const checksum = attempt.logged?.checksum;
+  connection.link.send(message, new Relay(shapeOf(task), new ResponseTracker(attempt), sink, ENDING, checksum));
 }
 
 function shapeOf(task: Task): ResponseShape {
@@ -168,7 +173,10 @@ function answerAfter(settling: Promise<unknown>, response: ResponseTracker, sink
 
 function answer(response: ResponseTracker, sink: ResponseSink): void {
   sink.end();
-  if (response.attempt.command.executes) recordStatement(response);
+  if (response.attempt.command.executes) {
+    recordStatement(response);
+    noteStatement(response);
+  }
   end(response.attempt.request);
 }
 
@@ -190,6 +198,7 @@ function recover(request: Request, error: unknown): void {
   const server = (attempt?.lease ?? plan ?? session.transactionLease)?.backend.server.name ?? 'the server';
   if (isSent) attempt?.connection.link.destroy((error as Error).message);
   if (task.type === 'execute') session.statements.dropLongData(task.prepared);
+  failRerun(request, isSent);
   request.end();
 
   const what = isSent

@@ -1,14 +1,17 @@
 // Describes a failed attempt to `retryCause`, and readies the request for its next one.
 
 import { SERVER_STATUS_IN_TRANS_READONLY } from '../protocol/constants.js';
-import { ACCOUNT_REFUSALS, SqlError, sluiceError } from '../protocol/errors.js';
+import { ACCOUNT_REFUSALS, SqlError } from '../protocol/errors.js';
 import { PRIMARY } from '../routing/decide.js';
 import { isBound, isRunning } from '../session/transaction.js';
 import type { Backend } from '../source/backend.js';
 import { isRepeatable, mayHideWrite } from '../sql/classify.js';
+import { Trait } from '../sql/facts.js';
 import type { Attempt } from './attempt.js';
 import type { Request } from './request.js';
+import type { Failure } from './retry.js';
 import { type RetryCause, retryCause } from './retry.js';
+import { isLogged, lossOf, needsReplay, prepareReplay } from './survive-failure.js';
 
 export function retryCauseOf(request: Request, error: unknown): RetryCause | undefined {
   const { session, attempt, plan, command, findings } = request;
@@ -28,13 +31,22 @@ export function retryCauseOf(request: Request, error: unknown): RetryCause | und
     isSent: attempt?.isSent ?? false,
     mayRunAgain: attempt !== undefined && mayRunAgain(attempt),
     holdsState: attempt?.lease.holdsState ?? false,
-    transaction: attempt?.copy ? 'copy' : transaction && isBound(transaction) ? 'bound' : 'none',
+    transaction: attempt ? transactionOf(attempt, error) : 'none',
     primary: !source.primary ? 'none' : source.primary.pool.waiting > 0 ? 'busy' : 'free',
-    hasOlderSnapshot: snapshot !== undefined && snapshot.writeNumber !== source.written,
-    isForced: findings.forced !== undefined,
+    hasOlderSnapshot: snapshot !== undefined && (snapshot.writeNumber !== source.written || findings.keepsSnapshot),
+    isForced: findings.forced !== undefined || findings.keepsSnapshot,
     isReadOnlyRerun: findings.lostWith !== undefined,
     isOverdue: request.isOverdue,
   });
+}
+
+function transactionOf(attempt: Attempt, error: unknown): Failure['transaction'] {
+  const { session, lease, copy } = attempt;
+  if (copy) return 'copy';
+  // Its transaction was taken for lost before the fate of this statement had been weighed.
+  if (lease.isOver && attempt.isSent && session.history?.owedRerun?.type === 'replay') return 'bound';
+  if (isLogged(attempt, error)) return 'logged';
+  return lease.hasTransaction && isBound(session.transaction) ? 'bound' : 'none';
 }
 
 /** Whether a statement that was sent can be sent again if its connection is lost, without writing twice. */
@@ -61,7 +73,9 @@ export async function prepareRetry(request: Request, backend: Backend, cause: Re
   const wasBehind = attempt?.wait !== undefined && !findings.mayWait;
   const sent = attempt?.isSent && !wasBehind ? attempt : undefined;
   if (cause === 'hidden_write' && findings.lostWith) client.failNextCommand(findings.lostWith);
-  if (cause === 'connection' && sent && mayHaveWritten(sent)) {
+  const isReplayed = attempt !== undefined && needsReplay(attempt, cause, error);
+  if (isReplayed) prepareReplay(attempt, error);
+  else if (cause === 'connection' && sent && mayHaveWritten(sent)) {
     request.learn({ lostWith: findings.lostWith ?? lossOf(backend, "the statement's outcome is not known", error) });
   }
   request.learn({ failures: findings.failures + 1 });
@@ -74,7 +88,7 @@ export async function prepareRetry(request: Request, backend: Backend, cause: Re
     case 'connection': {
       if (wasBehind) return;
       if (backend.role === 'replica') request.learn({ avoided: [...findings.avoided, backend] });
-      if (sent && command.executes) return ruleOutKill(sent, error);
+      if (sent && command.executes && !isReplayed) return ruleOutKill(sent, error);
       const checking = topology.recheck(backend.server);
       return backend.role === 'primary' ? checking : undefined;
     }
@@ -93,18 +107,11 @@ export async function prepareRetry(request: Request, backend: Backend, cause: Re
   }
 }
 
-/** A connection that was killed looks like one that the network broke. Only the server's count of kills tells. */
-async function ruleOutKill({ session, lease, killsBefore = -1 }: Attempt, error: Error): Promise<void> {
-  const { server } = lease.backend;
-  if (server.up) await lease.sourceSession.source.topology.recheck(server);
-  if (!server.up || (server.counters?.kills ?? Number.POSITIVE_INFINITY) <= killsBefore) return;
+async function ruleOutKill({ session, lease, killsBefore }: Attempt, error: Error): Promise<void> {
+  if (!(await lease.sourceSession.source.mayHaveKilled(lease.backend, killsBefore))) return;
   session.client.failNextCommand(
     error instanceof SqlError ? error : lossOf(lease.backend, 'the statement may have been killed', error),
   );
-}
-
-function lossOf({ server }: Backend, meaning: string, { message }: Error): SqlError {
-  return sluiceError(`lost the connection to ${server.name}; ${meaning}: ${message}`);
 }
 
 function leaveConnection({ request, lease, connection, isSent, bound }: Attempt, cause: RetryCause): void {
@@ -115,6 +122,10 @@ function leaveConnection({ request, lease, connection, isSent, bound }: Attempt,
     connection.statements.withdraw(bound.text);
     connection.statements.close(bound.statement);
   }
-  // The refused statement may have opened a transaction, and its error does not say.
-  if (lease.isFree && !request.settings?.autocommit) lease.backend.pool.retire(connection);
+  // The refused statement may have opened a transaction, or set variables in a routine, and its error does not say.
+  if (
+    (lease.isFree && !request.settings?.autocommit) ||
+    (connection.role === 'replica' && request.command.facts.traits & Trait.ROUTINE)
+  )
+    lease.backend.pool.retire(connection);
 }

@@ -1,6 +1,7 @@
 // Carries a server's response one way, into a sink, and shows each result to a tracker on the way.
 
 import type { Exchange } from '../pool/link.js';
+import type { Checksum } from '../protocol/checksum.js';
 import type { SqlError } from '../protocol/errors.js';
 import type { OkPacket } from '../protocol/ok-packet.js';
 import { MalformedPacket } from '../protocol/payload.js';
@@ -56,6 +57,7 @@ export class Relay<T extends Tracker> implements Exchange {
     private readonly tracker: T,
     private readonly sink: ResponseSink,
     private readonly ending: Ending<T>,
+    private readonly checksum?: Checksum,
   ) {
     this.column = sink.column;
     this.row = sink.row;
@@ -70,6 +72,7 @@ export class Relay<T extends Tracker> implements Exchange {
   }
 
   packets(bytes: Buffer, start: number, end: number): void {
+    this.checksum?.packets(bytes, start, end);
     this.sink.packets(bytes, start, end);
   }
 
@@ -78,6 +81,7 @@ export class Relay<T extends Tracker> implements Exchange {
   }
 
   rowsStart(): void {
+    this.checksum?.rowsStart();
     this.sink.rowsStart();
   }
 
@@ -87,6 +91,7 @@ export class Relay<T extends Tracker> implements Exchange {
     const objection = reports.length > 0 ? tracker.objectTo(ok, reports) : undefined;
     if (objection && tracker.callsForRetry(objection)) this.retryAfter = objection;
     if (this.retryAfter) return;
+    this.checksum?.ok(ok);
     const error = tracker.noteResult(ok, rows, reports);
     if (error) this.error(error);
     else this.sink.ok(ok, reports);
@@ -94,6 +99,7 @@ export class Relay<T extends Tracker> implements Exchange {
 
   error(error: SqlError): void {
     if (this.retryAfter) return;
+    this.checksum?.error(error);
     if (this.tracker.callsForRetry(error)) this.retryAfter = error;
     else this.sink.error(this.tracker.noteError(error));
   }

@@ -16,6 +16,7 @@ import { variablesOfConstant } from '../sql/constants.js';
 import { Trait } from '../sql/facts.js';
 import type { Client } from './client.js';
 import { type Command, SQL_START } from './command.js';
+import { noteRemembered } from './keep-history.js';
 import type { ResponseSink } from './relay.js';
 import type { Question } from './request.js';
 import type { ResponseTracker } from './response-tracker.js';
@@ -35,7 +36,7 @@ interface Answer {
   readonly left: LeftValues;
   readonly changes: Partial<SettingsFields> | undefined;
   readonly prepared: Prepared | undefined;
-  /** The transaction that it begins. */
+  /** The transaction that it begins, announces or leaves open. */
   readonly begins: Restart | undefined;
 }
 
@@ -47,7 +48,7 @@ export function recall(session: Session<Client>, command: Command): Question | '
   const answer = backend.answers.get<Answer>(key);
   if (answer === NEVER) return undefined;
   if (answer) {
-    replay(session, command, answer, backend);
+    answerAgain(session, command, answer, backend);
     return 'answered';
   }
   const variables = variablesOfConstant(command.sql, SQL_START, command.syntax)?.filter(
@@ -86,27 +87,26 @@ function keyOf(session: Session<Client>, command: Command, { answers }: Backend)
   )
     return undefined;
   const { kind } = facts.statements[0];
-  const ends =
-    transaction.phase === 'deferred' &&
-    transaction.savepoints.length === 0 &&
-    (kind === 'commit' || kind === 'rollback');
-  if (transaction.phase !== 'none' && !ends) return undefined;
+  const deferred = transaction.phase === 'deferred' && !session.history?.owedRerun ? transaction : undefined;
+  const losesSavepoints = deferred?.savepoints.length && kind !== 'commit' && kind !== 'rollback';
+  if ((transaction.phase !== 'none' && !deferred) || losesSavepoints) return undefined;
   const form = [
     task.type,
     client.flags & (CLIENT_DEPRECATE_EOF | CLIENT_SESSION_TRACK),
-    ends ? JSON.stringify(transaction.characteristics) : '',
+    deferred ? JSON.stringify(deferred.characteristics) : '',
     task.type === 'command' ? lastStatement.lastWarnings : '',
   ];
   return answers.keyOf(current.poolKey, settings, `${form.join(' ')} ${sql.toString('latin1', SQL_START)}`);
 }
 
-function replay(session: Session<Client>, command: Command, answer: Answer, backend: Backend): void {
+function answerAgain(session: Session<Client>, command: Command, answer: Answer, backend: Backend): void {
   const { task } = command;
   const { changes, begins, prepared } = answer;
   const response = Buffer.from(answer.response);
   if (task.type === 'prepare' && prepared) setStatementId(response, task.register(prepared));
   if (changes) session.change(session.current, changes);
   session.advance(begins ? { type: 'begun', ...begins } : { type: 'ended' });
+  noteRemembered(session, command);
   session.lastStatement.noteRemembered(answer.left);
   backend.traffic.remembered++;
   if (command.executes) recordRemembered(session, command, answer.rows);
@@ -123,11 +123,12 @@ export async function remember(
   const { session, lease, connection, command } = attempt;
   const { transaction, lastStatement } = session;
   const packets = sink.heldBack;
-  const begins = statement.kind === 'begin' && transaction.phase === 'empty' ? transaction : undefined;
+  const isUntouched =
+    transaction.phase === 'empty' || transaction.phase === 'announced' || transaction.phase === 'deferred';
+  const begins = isUntouched ? transaction : undefined;
   if (response.error || !packets || lease.backend !== backend || attempt.hasAnswered) return;
   if (backend.pool.epochs.isOutdated(connection) || connection.entry.isRetired) return;
-  if (lease.reasons.length > (begins ? 1 : 0) || (transaction.phase !== 'none' && !begins))
-    return backend.answers.set(key, NEVER);
+  if (lease.hasPins || (transaction.phase !== 'none' && !begins)) return backend.answers.set(key, NEVER);
   // This reads its warnings off the connection.
   if (response.warnings > 0 && command.task.type !== 'command') await connection.vacate();
   const left = lastStatement.leftBy(command.task.type, statement, response.warnings, connection.version);

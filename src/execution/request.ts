@@ -58,6 +58,8 @@ export interface Findings {
   readonly dynamicSql: Replacement | undefined;
   /** It was lost on the primary, where a view may have made it write. It runs again as read-only, or gets this error. */
   readonly lostWith: SqlError | undefined;
+  /** A move would lose its transaction's snapshot, so it is tried on the replica. */
+  readonly keepsSnapshot: boolean;
 }
 
 export class Request implements ConnectionRequest {
@@ -79,6 +81,7 @@ export class Request implements ConnectionRequest {
     lacksSchema: false,
     dynamicSql: undefined,
     lostWith: undefined,
+    keepsSnapshot: false,
   };
   readonly findings: Findings = this.found;
   /** It was stopped, and ends with this error unless the server has one of its own. */

@@ -34,8 +34,11 @@ export interface Failure {
   readonly mayRunAgain: boolean;
   /** The connection has state that the client would miss. */
   readonly holdsState: boolean;
-  /** `bound`: it ran in a transaction that cannot be started again. `copy`: in a copy of one that is on a replica. */
-  readonly transaction: 'none' | 'bound' | 'copy';
+  /**
+   * `bound`: it ran in a transaction that cannot be started again. `copy`: in a copy of one that is on a replica.
+   * `logged`: in one that can be moved or replayed, with this statement.
+   */
+  readonly transaction: 'none' | 'bound' | 'copy' | 'logged';
   /** `busy`: others are waiting for its connections. */
   readonly primary: 'none' | 'busy' | 'free';
   /** Its transaction may have a snapshot on the replica, and there have been writes since. */
@@ -66,7 +69,7 @@ export function retryCause(failure: Failure): RetryCause | undefined {
   if (endsConnection(error)) {
     if (failure.holdsState || transaction === 'bound') return undefined;
     const hasRun = isSent && (task === 'query' || task === 'execute');
-    return !hasRun || failure.mayRunAgain ? 'connection' : undefined;
+    return !hasRun || failure.mayRunAgain || transaction === 'logged' ? 'connection' : undefined;
   }
   if (!(error instanceof SqlError)) return undefined;
   const isAtLimit = error.code === ER_MAX_PREPARED_STMT_COUNT_REACHED && (!isSent || task === 'prepare');
@@ -80,7 +83,8 @@ export function retryCause(failure: Failure): RetryCause | undefined {
     return isRefusedWrite ? 'hidden_write' : mayBeReplicasFault(failure, error) ? 'unfit_replica' : undefined;
   if (!isSent || isProgram(facts.statements[0])) return undefined;
   if (failure.isReadOnlyRerun && isRefusedWrite) return 'hidden_write';
-  return failure.isReadOnlyServer && transaction === 'none' && !failure.isOverdue ? 'read_only_primary' : undefined;
+  const isFree = transaction === 'none' || transaction === 'logged';
+  return failure.isReadOnlyServer && isFree && !failure.isOverdue ? 'read_only_primary' : undefined;
 }
 
 /** A replica may lack an account, an index, a grant or memory. The primary is asked if it would read the same rows. */
@@ -95,5 +99,5 @@ function mayBeReplicasFault(
   const readsSameRows = onlyReads && !hasOlderSnapshot;
   if (isSent) return readsSameRows && !STOPPED.includes(code);
   if (isForced || (code === ER_CON_COUNT_ERROR && primary === 'busy')) return false;
-  return transaction !== 'bound' || readsSameRows;
+  return (transaction !== 'bound' && transaction !== 'logged') || readsSameRows;
 }

@@ -1,6 +1,10 @@
 // Turns a response into an event for the client's transaction, and makes the server agree with the outcome.
 
-import { SERVER_STATUS_AUTOCOMMIT, SERVER_STATUS_IN_TRANS_READONLY } from '../protocol/constants.js';
+import {
+  SERVER_STATUS_AUTOCOMMIT,
+  SERVER_STATUS_IN_TRANS,
+  SERVER_STATUS_IN_TRANS_READONLY,
+} from '../protocol/constants.js';
 import { NO_CHARACTERISTICS } from '../protocol/session-track.js';
 import { asksForCursor, sendsTypes, withTypes } from '../protocol/statement-packets.js';
 import type { PastRead } from '../session/snapshot.js';
@@ -14,25 +18,36 @@ import type { ResponseTracker } from './response-tracker.js';
 
 const MAX_EXPLAINED_BYTES = 64 * 1024;
 
-export function observe({ session: { settings }, connection }: Attempt): Observed {
-  const { status, characteristics, hasRead } = connection.session;
+export function observe({ session: { settings }, connection, isSplit }: Attempt): Observed {
+  const { status, characteristics, hasRead, writes } = connection.session;
   const defaults = { isolation: settings.text('transaction_isolation'), isReadOnly: settings.readOnly };
-  return { status, characteristics, hasRead, isOnReplica: connection.role === 'replica', defaults };
+  const isOnReplica = connection.role === 'replica';
+  return { status, characteristics, hasRead, hasWritten: writes !== 'none', isOnReplica, isSplit, defaults };
 }
 
 export function settleTransaction(response: ResponseTracker): Pending {
-  const { session, lease } = response.attempt;
+  const { session, lease, isAlone } = response.attempt;
+  if (isAlone) return settleAlone(response);
   // A fetch goes to its cursor, wherever the transaction is.
   if (session.transaction.phase !== 'none' && !lease.hasTransaction) return undefined;
   const correcting = settleInherited(response);
   return correcting ? correcting.then(() => advance(response)) : advance(response);
 }
 
+function settleAlone({ attempt, error }: ResponseTracker): undefined {
+  if (error || !attempt.beginsTransaction) return;
+  const { session } = attempt;
+  const { characteristics = NO_CHARACTERISTICS, savepoints = [] } =
+    session.transaction.phase === 'deferred' ? session.transaction : {};
+  session.advance({ type: 'begun', characteristics: { ...characteristics, begin: 'plain' }, savepoints });
+}
+
 /** A statement that has ended the copy of a transaction has ended the transaction. */
 export async function settleCopy(response: ResponseTracker): Promise<void> {
-  const { session, connection } = response.attempt;
+  const { session, connection, copy } = response.attempt;
   const hasEnded = response.ran.some((each) => controlsTransaction(each) || locksTables(each));
-  if (!hasEnded && connection.session.status & SERVER_STATUS_IN_TRANS_READONLY) return connection.rollBack();
+  const flag = copy?.isSplit ? SERVER_STATUS_IN_TRANS : SERVER_STATUS_IN_TRANS_READONLY;
+  if (!hasEnded && connection.session.status & flag) return connection.rollBack();
   await session.pinned.leaveTransaction('ended');
   await settleTransaction(response);
 }
@@ -76,14 +91,16 @@ function advance(response: ResponseTracker): Pending {
 function eventOf(response: ResponseTracker): Response {
   const { attempt, statement, error, inherited, wrote } = response;
   const { session, lease, command } = attempt;
-  const { status, characteristics, hasRead, isOnReplica, defaults } = observe(attempt);
+  const { status, characteristics, hasRead, hasWritten, isOnReplica, isSplit, defaults } = observe(attempt);
   const hasSnapshot = isRunning(session.transaction) && session.transaction.snapshot?.verdict === 'taken';
   return {
     type: 'response',
     status,
     characteristics,
     hasRead,
+    hasWritten,
     isOnReplica,
+    isSplit,
     defaults,
     facts: command.facts,
     ran: command.executes ? response.ran : undefined,

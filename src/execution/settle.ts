@@ -81,9 +81,9 @@ async function settleSlowly(response: ResponseTracker): Promise<void> {
 
 /** An ERR packet has no status flags and no reports, and a failed statement may have opened or ended a transaction. */
 async function askAfterError(response: ResponseTracker): Promise<void> {
-  const { request, session, lease, connection, copy } = response.attempt;
-  const isAlone = !lease.hasTransaction && request.settings?.autocommit && response.ended === 0 && !copy;
-  if (isAlone && !connection.session.owesReports) return;
+  const { request, session, lease, connection, copy, isAlone } = response.attempt;
+  const isAutocommitted = !lease.hasTransaction && request.settings?.autocommit && response.ended === 0 && !copy;
+  if ((isAlone || isAutocommitted) && !connection.session.owesReports) return;
   session.lastStatement.noteRowCountOverwritten();
   const { reports } = await connection.ping();
   if (reports.length > 0) response.sessionChanges().noteReports(response.statement, reports, true);

@@ -6,13 +6,16 @@ import { ER_BAD_DB_ERROR, ER_DBACCESS_DENIED_ERROR, SqlError, sluiceError } from
 import { PRIMARY } from '../routing/decide.js';
 import { isSameSyntax } from '../session/source-session.js';
 import type { Restart } from '../session/transaction.js';
+import { readsData } from '../sql/classify.js';
 import { Trait } from '../sql/facts.js';
 import type { Attempt } from './attempt.js';
 import { bringInsertId, bringUserVariables, clearForeignValues, sampleUserVariables } from './bring-values.js';
 import { catchUp, replaceOutdated } from './catch-up.js';
 import { Command, parseQuery } from './command.js';
 import { checkDynamicSql } from './dynamic-sql.js';
+import { keepsLog } from './keep-history.js';
 import type { Pending } from './request.js';
+import { refuseLostSnapshot, rerunTransaction } from './rerun.js';
 import { rewriteSql } from './rewrite.js';
 import { prepareIfMissing } from './server-statement.js';
 import { observe } from './settle-transaction.js';
@@ -23,6 +26,8 @@ const STEPS: readonly Step[] = [
   evictOtherClient,
   catchUp,
   replaceOutdated,
+  rerunTransaction,
+  refuseLostSnapshot,
   applyClientSettings,
   bringValues,
   prepareStatement,
@@ -31,6 +36,9 @@ const STEPS: readonly Step[] = [
 
 /** SQL of Sluice's own overwrites row counts and warnings, so all of it comes before the rewrite that supplies them. */
 const VALUE_STEPS: readonly Step[] = [
+  // A statement that is logged must not depend on what the one before has left on its connection.
+  (attempt) =>
+    attempt.command.facts.traits & Trait.SESSION_VALUE && keepsLog(attempt) ? attempt.connection.vacate() : undefined,
   bringUserVariables,
   bringInsertId,
   checkDynamicSql,
@@ -72,6 +80,7 @@ async function runStepsAfter(pending: Promise<unknown>, attempt: Attempt, steps:
   await pending;
   if (attempt.request.attempt !== attempt) return;
   attempt.request.throwIfStopped();
+  if (attempt.connection.link.failure) throw attempt.connection.link.failure;
   await runSteps(attempt, steps);
 }
 
@@ -91,12 +100,22 @@ function evictOtherClient({ session, connection }: Attempt): Pending {
 }
 
 /** Leaving a schema takes a wipe, so a connection with state on it stays in the one that it has. */
-function wantedSettings({ request, session, connection }: Attempt, mayWipe: boolean): Settings {
+function wantedSettings(attempt: Attempt, mayWipe: boolean): Settings {
+  const { request, session, connection } = attempt;
   const { lacksSchema, lostWith } = request.findings;
-  const settings = lostWith ? session.settings.with({ variables: READ_ONLY }) : session.settings;
+  const settings = lostWith ? session.settings.with({ variables: READ_ONLY }) : settingsFor(attempt);
   const { schema } = connection.session;
   if (!lacksSchema && (settings.schema !== undefined || schema === undefined)) return settings;
   return settings.with({ schema: mayWipe ? undefined : schema });
+}
+
+/** A read that runs alone on a replica begins no transaction there. What reads no table takes the connection as it is. */
+function settingsFor({ session: { settings }, connection, command, isAlone }: Attempt): Settings {
+  if (!isAlone || settings.autocommit || connection.role !== 'replica') return settings;
+  const committing = settings.withAutocommit(true);
+  return (command.executes && readsData(command.facts)) || connection.session.settings === committing
+    ? committing
+    : settings;
 }
 
 function applyClientSettings(attempt: Attempt, mayWipe = attempt.lease.isFree): Pending {
@@ -150,7 +169,8 @@ function prepareStatement(attempt: Attempt): Pending {
   return preparing && runStepsAfter(preparing, attempt, AFTER_PREPARE);
 }
 
-function transactionToRestart({ session: { transaction }, command, copy }: Attempt): Restart | undefined {
+function transactionToRestart({ session: { transaction }, command, copy, isAlone }: Attempt): Restart | undefined {
+  if (isAlone) return undefined;
   return copy ?? (transaction.phase === 'deferred' && command.task.type !== 'fetch' ? transaction : undefined);
 }
 

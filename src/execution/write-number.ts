@@ -9,7 +9,7 @@ import type { Pending, Request } from './request.js';
 const READS_UNNAMED_TABLES = Trait.ROUTINE | Trait.SYSTEM_SCHEMA | Trait.UNPARSED;
 
 /** After a promise, the write number may still have to be found. */
-export function findWriteNumber(request: Request): Pending {
+export function findWriteNumber(request: Request, isAtLeastGlobal: boolean): Pending {
   const { session, sourceSession, command, findings } = request;
   const { source } = sourceSession;
   const { topology, config, written, accountsWriteNumber } = source;
@@ -36,7 +36,8 @@ export function findWriteNumber(request: Request): Pending {
       if (writeNumber === undefined) request.learn({ mayWait: false });
     });
   }
-  const last = consistency === 'global' ? written : consistency === 'session' ? sourceSession.written : 0;
+  const last =
+    consistency === 'global' || isAtLeastGlobal ? written : consistency === 'session' ? sourceSession.written : 0;
   const toItsTables = needs && readsOnlyItsTables(request) ? needs.writeNumber : Number.POSITIVE_INFINITY;
   request.noteWriteNumber(Math.max(accountsWriteNumber, Math.min(last, toItsTables)), needs);
   return undefined;

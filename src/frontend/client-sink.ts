@@ -33,6 +33,7 @@ export class ClientSink implements ResponseSink {
   readonly row: ResponseSink['row'];
   private output: OutputBuffer;
   private readonly wantsEof: boolean;
+  private readonly mayStartOver: boolean;
   /** The EOF between definitions and rows is due, unless a cursor's ending stands in for it. */
   private owesEof = false;
   /** Where that EOF is in the output. Its flags are known only when the rows have ended. */
@@ -51,7 +52,9 @@ export class ClientSink implements ResponseSink {
     this.row = listsStatus ? (payload) => this.packet(this.ownStatusRow(payload)) : undefined;
     // Clients learn from the first EOF that a result set holds OUT parameters, so such rows wait for their end.
     const holdsBack = this.wantsEof && task.type === 'execute' && facts.statements[0].kind === 'call';
-    this.output = holdsBack ? new OutputBuffer(1024) : sharedOutput;
+    // A routine may yet turn out to write, and then the transaction moves and the statement starts over.
+    this.mayStartOver = attempt.isSplit && (facts.traits & Trait.ROUTINE) !== 0;
+    this.output = holdsBack || this.mayStartOver ? new OutputBuffer(1024) : sharedOutput;
   }
 
   packets(bytes: Buffer, start: number, end: number): void {
@@ -73,7 +76,7 @@ export class ClientSink implements ResponseSink {
     const { client, output } = this;
     const { session, command } = this.attempt;
     const wanted = reports.length > 0 && client.flags & CLIENT_SESSION_TRACK ? this.wanted(reports) : NO_REPORTS;
-    const status = (ok.status & ~SERVER_SESSION_STATE_CHANGED) | client.moreResults;
+    const status = this.attempt.statusForClient(ok.status & ~SERVER_SESSION_STATE_CHANGED) | client.moreResults;
     const isExecute = command.task.type === 'execute';
     // MariaDB also sets the flag while a routine has a cursor of its own open.
     if (!(status & SERVER_STATUS_CURSOR_EXISTS && isExecute && asksForCursor(command.message))) this.rowsStart();
@@ -117,7 +120,12 @@ export class ClientSink implements ResponseSink {
 
   flush(): boolean {
     const { output, client } = this;
-    if (output !== sharedOutput && this.eofAt >= 0 && output.length < MAX_HELD_BACK) return false;
+    if (
+      output !== sharedOutput &&
+      (this.eofAt >= 0 || (this.mayStartOver && !this.attempt.hasAnswered)) &&
+      output.length < MAX_HELD_BACK
+    )
+      return false;
     const hasOutput = output.length > 0;
     if (hasOutput) {
       this.completeEofEarly();

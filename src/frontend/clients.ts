@@ -1,6 +1,7 @@
 // The connected clients, by the connection id that each was greeted with.
 
 import { randomInt } from 'node:crypto';
+import { watchApplier } from '../execution/applier-watch.js';
 import type { Peers } from '../source/peers.js';
 import type { ConnectedClient } from './client.js';
 
@@ -80,7 +81,10 @@ export class Clients {
 
   sweep(): void {
     this.ticks++;
-    for (const client of this.byId.values()) client.checkIdle();
+    for (const client of this.byId.values()) {
+      client.checkIdle();
+      if (client.session?.history?.held) watchApplier(client.session, !client.isBusy);
+    }
   }
 
   /** Resolves when the last client has gone. */

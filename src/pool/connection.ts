@@ -2,6 +2,7 @@
 
 import { everyStatementClearsWarnings, reportFlushingSql } from '../dialect/session-variables.js';
 import type { ServerVersion } from '../dialect/version.js';
+import type { Checksum } from '../protocol/checksum.js';
 import { CLIENT_MULTI_STATEMENTS, COM_PING, COM_QUERY, COM_RESET_CONNECTION } from '../protocol/constants.js';
 import { ER_MUST_CHANGE_PASSWORD, SqlError } from '../protocol/errors.js';
 import { commandMessage } from '../protocol/framing.js';
@@ -112,12 +113,12 @@ export class ServerConnection {
     return ask(this.link, commandMessage(COM_QUERY, sql));
   }
 
-  async run(message: Buffer, shape?: ResponseShape): Promise<Reply> {
+  async run(message: Buffer, shape?: ResponseShape, checksum?: Checksum): Promise<Reply> {
     const { session } = this;
     const vacating = this.vacate();
     if (vacating) await vacating;
     try {
-      const reply = await ask(this.link, message, shape);
+      const reply = await ask(this.link, message, shape, checksum);
       if (shape !== 'prepared') session.noteStatus(reply.status);
       if (reply.warnings > 0) session.noteWarnings(true);
       for (const report of reply.reports) session.noteReport(report);

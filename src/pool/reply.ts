@@ -2,6 +2,7 @@
 
 import type { ServerVersion } from '../dialect/version.js';
 import { copyOf } from '../protocol/bytes.js';
+import type { Checksum } from '../protocol/checksum.js';
 import { COM_STMT_EXECUTE, HEADER_LENGTH } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
 import { MessageReader } from '../protocol/framing.js';
@@ -35,6 +36,8 @@ export class Reply implements Exchange {
     private readonly onEnd: (reply: Reply) => void,
     /** It answers an execute. Such rows can be read only if all their values are strings, and none is NULL. */
     private readonly isBinary = false,
+    /** If given, it takes the rows, and they are not kept. */
+    private readonly checksum?: Checksum,
   ) {}
 
   /** A value of the first row. Numbers and names come out right in every character set, wide ones too. */
@@ -43,6 +46,7 @@ export class Reply implements Exchange {
   }
 
   packets(bytes: Buffer, start: number, end: number): void {
+    this.checksum?.packets(bytes, start, end);
     const reader = this.rowReader;
     reader?.queue.push(copyOf(bytes, start, end));
     for (let message = reader?.next(); message; message = reader?.next()) {
@@ -61,16 +65,19 @@ export class Reply implements Exchange {
   definitionsEnd(): void {}
 
   rowsStart(): void {
-    this.rowReader = new MessageReader(Number.POSITIVE_INFINITY);
+    if (this.checksum) this.checksum.rowsStart();
+    else this.rowReader = new MessageReader(Number.POSITIVE_INFINITY);
   }
 
   ok(ok: OkPacket): void {
+    this.checksum?.ok(ok);
     this.status = ok.status;
     this.warnings = ok.warnings;
     if (ok.hasReports) this.reports.push(...readReports(ok));
   }
 
   error(error: SqlError): void {
+    this.checksum?.error(error);
     this.failure = error;
   }
 
@@ -100,11 +107,16 @@ export function textOf(cell: Buffer | null | undefined): string | null {
 }
 
 /** Rejects with the server's SqlError, or with ConnectionLost. */
-export function ask(link: ServerLink, message: Buffer, shape: ResponseShape = 'results'): Promise<Reply> {
+export function ask(
+  link: ServerLink,
+  message: Buffer,
+  shape: ResponseShape = 'results',
+  checksum?: Checksum,
+): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const onEnd = (reply: Reply): void => (reply.failure ? reject(reply.failure) : resolve(reply));
     link.ownCommands.add(message[HEADER_LENGTH] as number);
-    link.send(message, new Reply(shape, onEnd, message[HEADER_LENGTH] === COM_STMT_EXECUTE));
+    link.send(message, new Reply(shape, onEnd, message[HEADER_LENGTH] === COM_STMT_EXECUTE, checksum));
   });
 }
 

@@ -8,6 +8,8 @@ import {
   NO_CHARACTERISTICS,
   type Report,
   readCharacteristics,
+  type Writes,
+  writesIn,
 } from '../protocol/session-track.js';
 import { type Baseline, UNREADABLE_BASELINE } from './baseline.js';
 import { textOfLiteral } from './literals.js';
@@ -33,6 +35,7 @@ export class ServerSession {
   characteristics = NO_CHARACTERISTICS;
   /** The open transaction has read a transactional table. */
   hasRead = false;
+  writes: Writes = 'none';
   /** LAST_INSERT_ID(), if known. */
   insertId: string | undefined = '0';
   mayHaveWarnings = false;
@@ -157,12 +160,16 @@ export class ServerSession {
   noteReport({ type, value }: Report): void {
     if (type === 'variable' || type === 'gtids') this.hasReported = true;
     else if (type === 'characteristics') this.characteristics = readCharacteristics(value);
-    else if (type === 'transaction_state') this.hasRead = hasReadTransactionalTable(value);
+    else if (type === 'transaction_state') {
+      this.hasRead = hasReadTransactionalTable(value);
+      this.writes = writesIn(value);
+    }
   }
 
   noteTransactionEnd({ keepsCharacteristics }: { keepsCharacteristics: boolean }): void {
     if (!keepsCharacteristics) this.characteristics = NO_CHARACTERISTICS;
     this.hasRead = false;
+    this.writes = 'none';
   }
 
   noteSettings(settings: Settings | undefined): void {

@@ -69,6 +69,7 @@ export class Settings implements SettingsFields {
   readonly tracking: Tracking;
   /** Equal where a prepared statement's text has the same meaning. */
   readonly parsingKey: string;
+  private twin: Settings | undefined;
 
   private constructor(fields: SettingsFields) {
     this.schema = fields.schema;
@@ -114,6 +115,12 @@ export class Settings implements SettingsFields {
     if (!changes.variables && schema === this.schema && multiStatements === this.multiStatements) return this;
     const variables = changes.variables ? new Map([...this.variables, ...changes.variables]) : this.variables;
     return Settings.of({ schema, multiStatements, variables, starting: this.starting });
+  }
+
+  withAutocommit(isOn: boolean): Settings {
+    if (isOn === this.autocommit) return this;
+    this.twin ??= this.with({ variables: new Map([['autocommit', isOn ? '1' : '0']]) });
+    return this.twin;
   }
 
   /** These settings, but reading SQL as `other` does. */

@@ -3,6 +3,7 @@
 import { ERR_HEADER } from './constants.js';
 import { PayloadWriter } from './payload.js';
 
+export const ER_CHECKREAD = 1020;
 export const ER_FILSORT_ABORT = 1028;
 export const ER_CON_COUNT_ERROR = 1040;
 export const ER_HANDSHAKE_ERROR = 1043;
@@ -23,6 +24,7 @@ export const ER_NET_UNCOMPRESS_ERROR = 1157;
 export const ER_NET_READ_INTERRUPTED = 1159;
 export const ER_TOO_MANY_USER_CONNECTIONS = 1203;
 export const ER_WRONG_ARGUMENTS = 1210;
+export const ER_LOCK_DEADLOCK = 1213;
 export const ER_USER_LIMIT_REACHED = 1226;
 export const ER_GLOBAL_VARIABLE = 1229;
 export const ER_INCORRECT_GLOBAL_LOCAL_VAR = 1238;

@@ -54,8 +54,13 @@ export function encodeSchemaReport(schema: string): Buffer {
   return new PayloadWriter().uint8(SESSION_TRACK_SCHEMA).lengthEncodedBytes(data).finish();
 }
 
+/** The tables that a transaction has opened for writing, those of triggers included. A rollback undoes only `transactional` ones. */
+export type Writes = 'none' | 'transactional' | 'nontransactional';
+
 /** A transaction state is eight letters or underscores, such as `T_R___S_`. */
 export const hasReadTransactionalTable = (state: string): boolean => state[2] === 'R';
+export const writesIn = (state: string): Writes =>
+  state[3] === 'w' ? 'nontransactional' : state[4] === 'W' ? 'transactional' : 'none';
 export const hasLockedTables = (state: string): boolean => state[7] === 'L';
 
 /** What SET TRANSACTION and START TRANSACTION have said of the current or the next transaction. */

@@ -76,6 +76,12 @@ export function asksForCursor(execute: Buffer): boolean {
   return !isBulk(execute) && ((execute[FLAGS_AT] as number) & CURSOR_TYPE_READ_ONLY) !== 0;
 }
 
+export function withoutCursor(execute: Buffer): Buffer {
+  const copy = Buffer.from(execute);
+  if (asksForCursor(copy)) copy[FLAGS_AT] = 0;
+  return copy;
+}
+
 /** Where the types are or would be, just after the flag that says whether they were sent. */
 function typesAt(execute: Buffer, parameters: number): number {
   return isBulk(execute) ? BULK_TYPES_AT : NULL_BITMAP_AT + ((parameters + 7) >> 3) + 1;

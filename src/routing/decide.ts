@@ -24,6 +24,7 @@ export const FRESH_SESSION: SessionFacts = {
 const REPLICA_REASONS = [
   'read',
   'read_only_transaction',
+  'split_transaction',
   'diagnostics',
   'hint',
   'setting',

@@ -1,6 +1,6 @@
 // The whole routing of one statement on a fresh connection, as a report.
 
-import type { Consistency } from '../config/config.js';
+import type { Consistency, SplitMode } from '../config/config.js';
 import { analyze } from '../sql/analyze.js';
 import { digest } from '../sql/digest.js';
 import type { Syntax } from '../sql/facts.js';
@@ -17,6 +17,7 @@ export interface Explanation {
   readonly message?: string;
   readonly tag?: string | null;
   readonly consistency?: Consistency | null;
+  readonly split_transactions?: SplitMode;
   readonly timeout_ms?: number | null;
   readonly dry_runs?: readonly string[];
   /** Those that it names. Null if they cannot be told for certain, and it then counts for all. */
@@ -42,7 +43,19 @@ export function explain(router: Router, text: string, syntax: Syntax, client: Cl
 function routed(hints: RouteHints, { route, reason }: Decision): Outcome {
   const { source, rule = null, tag = null, consistency = null, timeout = null, dryRuns, unknownSource } = hints;
   const fallback = unknownSource && { message: `the source "${unknownSource}" is unknown, so the default is used` };
-  return { route, source, reason, rule, ...fallback, tag, consistency, timeout_ms: timeout, dry_runs: dryRuns };
+  const split = hints.splitTransactions && { split_transactions: hints.splitTransactions };
+  return {
+    route,
+    source,
+    reason,
+    rule,
+    ...fallback,
+    tag,
+    consistency,
+    ...split,
+    timeout_ms: timeout,
+    dry_runs: dryRuns,
+  };
 }
 
 function refused(refusal: Refusal): Outcome {

@@ -1,5 +1,6 @@
 // What goes into the choice of a server, and what comes out.
 
+import type { SplitMode } from '../config/config.js';
 import type { PrimaryOnly } from '../consistency/catalog.js';
 import type { Settings } from '../pool/settings.js';
 import type { Characteristics } from '../protocol/session-track.js';
@@ -17,6 +18,7 @@ export interface SourceFacts<Server extends Replica> extends Replicas<Server> {
   readonly isWritable: boolean;
   readonly writesPaused: boolean;
   readonly hasWriteLock: boolean;
+  readonly transactions: { tendsToWrite(firstRead: number | undefined): boolean };
 }
 
 /** A connection that the client keeps. */
@@ -24,6 +26,7 @@ export interface LeaseFacts<Server> {
   readonly backend: Server;
   readonly connection: { readonly role: 'primary' | 'replica' };
   readonly hasHardPin: boolean;
+  readonly affectsReads: boolean;
   has(pin: 'cursor' | 'routine', name?: 'unchecked'): boolean;
 }
 
@@ -35,6 +38,15 @@ export interface TransactionFacts<Server> {
   readonly snapshot:
     | { readonly verdict: 'none' | 'unsure' | 'taken'; readonly unexplained: readonly unknown[] }
     | undefined;
+  /** It has neither written nor locked rows. */
+  readonly isPlain: boolean;
+  /** It is on a replica, though its client is free to write. */
+  readonly isSplit: boolean;
+  readonly blocksApplier: boolean;
+  /** It is on the primary, and could be replayed on another. */
+  readonly mayReplay: boolean;
+  /** It is deferred, and its statements have to be run again first. */
+  readonly owes: 'move' | 'replay' | undefined;
   /** Undefined while it is deferred. */
   readonly lease: LeaseFacts<Server> | undefined;
   /** The name of its source, if that is not the statement's. */
@@ -43,9 +55,24 @@ export interface TransactionFacts<Server> {
   readonly isOnReplacedServer: boolean;
 }
 
+export interface SplitFacts {
+  readonly mode: SplitMode;
+  /** The shape of the transaction's first read, which may be this statement. */
+  readonly firstRead: number | undefined;
+  /** The statement sets or names a savepoint that can be set again on another server. */
+  readonly isKnownSavepoint: boolean;
+  readonly hasUserVariables: boolean;
+  /** A move for this statement has shown that the snapshot would be lost. */
+  readonly keepsSnapshot: boolean;
+}
+
 export interface Situation<Server extends Replica> extends ReplicaNeeds<Server> {
   readonly facts: Facts;
   readonly hints: RouteHints;
+  /** False for a prepare, or another command that runs no SQL. */
+  readonly executes: boolean;
+  /** Undefined where nothing would be split. */
+  readonly splitting: SplitFacts | undefined;
   readonly source: SourceFacts<Server>;
   readonly settings: Settings | undefined;
   readonly shares: boolean;
@@ -74,10 +101,11 @@ export interface Run<Server> {
   readonly backend: Server;
   readonly decision: Decision;
   /**
-   * Which connection: `any` that suits the client, the `transaction`'s, the `last` statement's, or one with a `copy` of
-   * the read-only transaction that stays on its replica meanwhile.
+   * Which connection: `any` that suits the client, the `transaction`'s, the `last` statement's, one with a `copy` of
+   * the transaction that stays on its replica meanwhile, one where it runs `alone`, outside its split transaction, or the
+   * one to which that transaction is to `move`.
    */
-  readonly on: 'any' | 'transaction' | 'last' | 'copy';
+  readonly on: 'any' | 'transaction' | 'last' | 'copy' | 'alone' | 'move';
   readonly catchUp: CatchUp;
 }
 
@@ -89,8 +117,10 @@ export type Plan<Server> =
       readonly type:
         | 'defer_transaction'
         | 'release_old_primary'
+        | 'leave_old_primary'
         | 'check_routines'
         | 'explain_snapshot'
         | 'find_write_number'
+        | 'find_global_write_number'
         | 'await_primary';
     };

@@ -1,6 +1,6 @@
 // What hints, connection settings, rules and schemas ask for a statement, before safety has its say.
 
-import type { Consistency } from '../config/config.js';
+import type { Consistency, SplitMode } from '../config/config.js';
 
 /** What `SET sluice_…` has chosen for a connection. */
 export interface Preferences {
@@ -31,6 +31,7 @@ export interface RouteHints {
   /** Who asked for `route`. */
   readonly by: 'hint' | 'setting' | 'rule' | undefined;
   readonly consistency: Consistency | undefined;
+  readonly splitTransactions: SplitMode | undefined;
   readonly tag: string | undefined;
   readonly timeout: number | undefined;
   /** The rule that matched. */

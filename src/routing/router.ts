@@ -157,6 +157,7 @@ export class Router {
       route: hint.route ?? preferences.route ?? ruleRoute,
       by: hint.route ? 'hint' : preferences.route ? 'setting' : ruleRoute && 'rule',
       consistency: hint.consistency ?? preferences.consistency ?? rule?.consistency,
+      splitTransactions: rule?.splitTransactions,
       // A rule's tag need not exist on every source that its statements reach.
       tag: hint.tag ?? (rule?.tag && this.hasTag(source, rule.tag) ? rule.tag : undefined),
       timeout: rule?.timeout,
@@ -181,6 +182,7 @@ export function plainHints(source: string, needsSource: boolean): RouteHints {
     route: undefined,
     by: undefined,
     consistency: undefined,
+    splitTransactions: undefined,
     tag: undefined,
     timeout: undefined,
     rule: undefined,

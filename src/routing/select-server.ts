@@ -2,32 +2,27 @@
 // This is a pure function. `execution/acquire.ts` carries out its plans.
 
 import { suitsReplica } from '../pool/settings.js';
-import { bindsTransaction, isStartUp, mayWrite, readsData, staysWithSnapshot } from '../sql/classify.js';
+import { bindsTransaction, isPlain, readsData, staysWithSnapshot } from '../sql/classify.js';
 import { Trait } from '../sql/facts.js';
-import { type Decision, decide, FRESH_SESSION, PRIMARY, REPLICA, type SessionFacts } from './decide.js';
-import type { CatchUp, LeaseFacts, Plan, Run, Situation, TransactionFacts } from './plan.js';
-import { type Replica, selectReplica } from './select-replica.js';
-
-const DEFER = { type: 'defer_transaction' } as const;
-const FIND_WRITE_NUMBER = { type: 'find_write_number' } as const;
-
-function run<S>(backend: S, decision: Decision, on: Run<S>['on'], catchUp: CatchUp = 'none'): Run<S> {
-  return { type: 'run', backend, decision, on, catchUp };
-}
+import { decide, FRESH_SESSION, PRIMARY, REPLICA, type SessionFacts } from './decide.js';
+import type { LeaseFacts, Plan, Situation, TransactionFacts } from './plan.js';
+import type { Replica } from './select-replica.js';
+import { DEFER, findWriteNumber, heldBack, inSnapshot, onPrimary, onReplica, run, unfitFor } from './select-role.js';
+import { backToReplica, beforeSplit, inSplitTransaction, maySplit } from './select-split.js';
 
 export function selectServer<S extends Replica>(situation: Situation<S>): Plan<S> {
   const { transaction, source } = situation;
-  if (!transaction?.lease) return outsideTransaction(situation);
-  const { lease, otherSource } = transaction;
-  if (otherSource !== undefined) {
+  if (transaction?.otherSource !== undefined) {
     if (canRestart(transaction)) return DEFER;
     return {
       type: 'refuse',
-      message: `the open transaction is on the source "${otherSource}"; commit it before using "${source.name}"`,
+      message: `the open transaction is on the source "${transaction.otherSource}"; commit it before using "${source.name}"`,
     };
   }
-  const select = lease.connection.role === 'primary' ? inPrimaryTransaction : inReplicaTransaction;
-  return select(situation, transaction, lease);
+  if (!transaction?.lease) return outsideTransaction(situation);
+  const { lease } = transaction;
+  if (lease.connection.role === 'primary') return inPrimaryTransaction(situation, transaction, lease);
+  return (transaction.isSplit ? inSplitTransaction : inReplicaTransaction)(situation, transaction, lease);
 }
 
 const canRestart = ({ phase }: TransactionFacts<unknown>): boolean => phase === 'announced' || phase === 'empty';
@@ -50,10 +45,20 @@ function sessionFacts<S extends Replica>({ settings, shares, transaction, primar
 function outsideTransaction<S extends Replica>(situation: Situation<S>): Plan<S> {
   const { facts, hints, source, transaction, primaryLease, lastReplica, forced } = situation;
   if (primaryLease && source.primary && primaryLease.backend !== source.primary) return { type: 'release_old_primary' };
-  const decision = forced ?? decide(facts, hints, sessionFacts(situation));
-  if (decision === PRIMARY.diagnostics && !transaction && lastReplica && readsOnlyLastStatement(situation)) {
+  if (transaction?.owes) return onPrimary(situation, forced ?? PRIMARY.transaction);
+  const session = sessionFacts(situation);
+  const decision = forced ?? decide(facts, hints, session);
+  const splits = maySplit(situation, session);
+  if (
+    decision === PRIMARY.diagnostics &&
+    (!transaction || splits) &&
+    lastReplica &&
+    readsOnlyLastStatement(situation)
+  ) {
     return run(lastReplica, REPLICA.diagnostics, 'last');
   }
+  const split = splits ? beforeSplit(situation, decision) : undefined;
+  if (split) return split;
   if (decision.route === 'primary') return onPrimary(situation, decision);
   if (transaction && decision !== REPLICA.read_only_transaction) return onPrimary(situation, PRIMARY.transaction);
   return primaryLease?.has('routine', 'unchecked') ? { type: 'check_routines' } : onReplica(situation, decision);
@@ -78,6 +83,13 @@ function inPrimaryTransaction<S extends Replica>(
     const held = heldBack(situation, PRIMARY.transaction);
     if (held) return held;
   }
+  const hasNewPrimary = source.primary !== undefined && backend !== source.primary;
+  // One that only reads can end where it is.
+  if (hasNewPrimary && transaction.mayReplay && !(transaction.isPlain && facts.statements.every(isPlain)))
+    return { type: 'leave_old_primary' };
+  const split =
+    situation.splitting && maySplit(situation, sessionFacts(situation)) && backToReplica(situation, transaction);
+  if (split) return split;
   const mayChoose = transaction.phase === 'announced' && source.replicas.length > 0 && !forced;
   if (mayChoose && decide(facts, hints, sessionFacts(situation)) === REPLICA.read_only_transaction) return DEFER;
   return run(backend, PRIMARY.transaction, 'transaction');
@@ -89,7 +101,7 @@ function inReplicaTransaction<S extends Replica>(
   transaction: TransactionFacts<S>,
   lease: LeaseFacts<S>,
 ): Plan<S> {
-  const { facts, hints, source, settings, forced, writeNumber, mayWait } = situation;
+  const { facts, hints, source, settings, forced, writeNumber } = situation;
   if (transaction.phase === 'announced') return DEFER;
   const { kind } = facts.statements[0];
   // Whether a BEGIN inside a read-only transaction is read-only too depends on the server, so the primary is asked.
@@ -114,76 +126,14 @@ function inReplicaTransaction<S extends Replica>(
 
   const { backend } = lease;
   if (!readsData(facts)) return run(backend, REPLICA.read_only_transaction, 'transaction');
-  if (writeNumber === undefined) return FIND_WRITE_NUMBER;
+  if (writeNumber === undefined) return findWriteNumber(decision);
   const unfit = unfitFor(situation);
   if (unfit && mayMove) return DEFER;
   // A view reads tables, and so stays with their snapshot, as a function does.
   if (unfit === PRIMARY.table_engine || (unfit && !isRepeatable)) return onPrimary(situation, unfit, 'copy');
-  if (snapshot?.verdict === 'taken') return run(backend, REPLICA.read_only_transaction, 'transaction');
-  const isBlocked = source.hasWriteLock || transaction.isOnReplacedServer;
-  if (!isBlocked && backend.server.applied >= writeNumber)
-    return run(backend, REPLICA.read_only_transaction, 'transaction');
-  if (isUnexplained) return { type: 'explain_snapshot' };
-  const mayCatchUp = !isBlocked && mayWait;
-  // If it may have its snapshot, the primary would give it a second one.
-  if (snapshot?.verdict === 'unsure')
-    return run(backend, REPLICA.read_only_transaction, 'transaction', mayCatchUp ? 'patient' : 'none');
-  if (mayCatchUp && source.isWorthWaiting(backend))
-    return run(backend, REPLICA.read_only_transaction, 'transaction', 'brief');
+  const plan = inSnapshot(situation, transaction, lease, snapshot, REPLICA.read_only_transaction);
+  if (plan) return plan;
   return mayMove
     ? DEFER
     : onPrimary(situation, source.hasWriteLock ? PRIMARY.table_lock : PRIMARY.stale_replica, 'copy');
-}
-
-/** A hint, a setting or a rule may overrule this. */
-function unfitFor<S extends Replica>({ primaryOnly, hints }: Situation<S>): Decision | undefined {
-  return primaryOnly && !(hints.route === 'replica' && hints.by) ? PRIMARY[primaryOnly] : undefined;
-}
-
-function onReplica<S extends Replica>(situation: Situation<S>, decision: Decision): Plan<S> {
-  const { facts, source, writeNumber } = situation;
-  if (source.replicas.length === 0) return onPrimary(situation, PRIMARY.no_replica);
-  const mustBeFresh = readsData(facts);
-  if (mustBeFresh && writeNumber === undefined) return FIND_WRITE_NUMBER;
-  if (mustBeFresh && source.hasWriteLock) return onPrimary(situation, PRIMARY.table_lock);
-  const unfit = unfitFor(situation);
-  if (unfit) return onPrimary(situation, unfit);
-  const replica = selectReplica(source, situation, writeNumber ?? 0);
-  if (replica) return run(replica, decision, 'any', replica.server.applied < (writeNumber ?? 0) ? 'brief' : 'none');
-  return onPrimary(situation, selectReplica(source, situation, 0) ? PRIMARY.stale_replica : PRIMARY.no_replica);
-}
-
-function onPrimary<S extends Replica>(situation: Situation<S>, decision: Decision, on: Run<S>['on'] = 'any'): Plan<S> {
-  const { facts, source, transaction, primaryLease } = situation;
-  const { primary, name, config } = source;
-  // While there is no primary, a replica answers what drivers send as they connect.
-  const mayStandIn = !primary && !primaryLease?.hasHardPin && !transaction?.hasBegun && isStartUp(facts);
-  const standIn = mayStandIn ? selectReplica(source, situation, 0) : undefined;
-  if (standIn) return run(standIn, REPLICA.no_primary, on);
-  const held = heldBack(situation, decision);
-  if (held) return held;
-  if (primary) return run(primary, decision, on);
-  return {
-    type: 'refuse',
-    message: `the source "${name}" has had no primary for ${config.failoverWait} ms (failover_wait): ${source.problem}`,
-  };
-}
-
-/** Waits out a failover or a pause. If the primary is still there and read-only by then, it gives its own answer. */
-function heldBack<S extends Replica>(
-  { facts, source, settings, transaction, isOverdue }: Situation<S>,
-  decision: Decision,
-): Plan<S> | undefined {
-  if (source.isWritable) return undefined;
-  const writes = facts.statements.some((each) => mayWrite(each) && !(each.traits & Trait.CHANGES_LOGINS));
-  // A pause has to come to an end of transactions, so it lets no new one read.
-  const opens =
-    source.writesPaused && (transaction?.hasBegun || settings?.autocommit === false) && bindsTransaction(facts);
-  if (source.primary && !writes && !opens && decision !== PRIMARY.hidden_write) return undefined;
-  if (!isOverdue) return { type: 'await_primary' };
-  if (!source.writesPaused) return undefined;
-  return {
-    type: 'refuse',
-    message: `writes to the source "${source.name}" have been paused for longer than its failover_wait`,
-  };
 }

@@ -1,6 +1,6 @@
 // What the clients are doing right now, one by one and in total.
 
-import type { ClientSnapshot } from '../admin/engine.js';
+import type { ApplierBlocker, ClientSnapshot } from '../admin/engine.js';
 import { digestOf } from '../execution/statement-log.js';
 import type { ConnectedClient } from '../frontend/client.js';
 import { PIN_REASONS, type PinReason } from '../session/lease.js';
@@ -14,10 +14,19 @@ export interface ClientStats {
   readonly pins: Tally<PinReason>;
   readonly writers: Tally<Source>;
   readonly held: Tally<Source>;
+  readonly applierBlockers: [Source, ApplierBlocker][];
 }
 
+const secondsSince = (start: number): number => (performance.now() - start) / 1000;
+
 export function clientStats(clients: Iterable<ConnectedClient>): ClientStats {
-  const stats: ClientStats = { pinnedClients: 0, pins: new Tally(), writers: new Tally(), held: new Tally() };
+  const stats: ClientStats = {
+    pinnedClients: 0,
+    pins: new Tally(),
+    writers: new Tally(),
+    held: new Tally(),
+    applierBlockers: [],
+  };
   for (const reason of PIN_REASONS) stats.pins.add(reason, 0);
   for (const client of clients) {
     const { session, request } = client;
@@ -27,6 +36,11 @@ export function clientStats(clients: Iterable<ConnectedClient>): ClientStats {
     if (request?.isHeldBack) stats.held.add(request.sourceSession.source);
     const written = sourceInUse(client);
     if (written) stats.writers.add(written);
+    const blocking = session.history?.blocksApplier ? session.transactionLease : undefined;
+    if (!blocking) continue;
+    const seconds = secondsSince(session.transactionSince);
+    const blocker = { client: client.id, user: session.identity.name, server: blocking.backend.server.name, seconds };
+    stats.applierBlockers.push([blocking.sourceSession.source, blocker]);
   }
   return stats;
 }
@@ -45,7 +59,6 @@ function sourceInUse({ session, request }: ConnectedClient): Source | undefined 
 export function describeClient(client: ConnectedClient): ClientSnapshot {
   const { id, link, session, request } = client;
   const leases = session?.pinned.leases ?? [];
-  const secondsSince = (start: number): number => (performance.now() - start) / 1000;
   const backends = [...leases, ...(request?.attempt ? [request.attempt.lease] : [])].map(({ backend }) => backend);
   return {
     id,

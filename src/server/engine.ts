@@ -6,6 +6,7 @@ import type { Services } from '../frontend/services.js';
 import * as protocol from '../protocol/constants.js';
 import type { Backend } from '../source/backend.js';
 import type { Source } from '../source/source.js';
+import { MOVE_CAUSES } from '../source/transaction-stats.js';
 import { eventLoopDelay } from '../telemetry/event-loop.js';
 import type { Tally } from '../telemetry/tally.js';
 import { type ClientStats, clientStats, describeClient } from './client-stats.js';
@@ -70,8 +71,9 @@ function snapshotOf({ clients, sources, traffic }: Services, instance: string): 
   };
 }
 
-function describeSource(source: Source, { writers, held }: ClientStats): SourceSnapshot {
+function describeSource(source: Source, { writers, held, applierBlockers }: ClientStats): SourceSnapshot {
   const { name, topology, backends } = source;
+  const { splits, conflicts, moves, replays, unsplitReads } = source.transactions;
   return {
     name,
     writable: topology.writable,
@@ -80,6 +82,14 @@ function describeSource(source: Source, { writers, held }: ClientStats): SourceS
     failovers: topology.failovers,
     servers: [...backends.values()].map((backend) => describeServer(source, backend)),
     keptReads: source.keptReads.report(),
+    transactions: {
+      splits,
+      conflicts,
+      moves: Object.fromEntries(MOVE_CAUSES.map((cause) => [cause, moves.get(cause)])),
+      replays: { success: replays.get('success'), failure: replays.get('failure') },
+      unsplitReads: { exact: unsplitReads.get('exact'), optimistic: unsplitReads.get('optimistic') },
+    },
+    applierBlockers: applierBlockers.flatMap(([of, blocker]) => (of === source ? blocker : [])),
     gauges: { writers: writers.get(source), held: held.get(source) },
   };
 }

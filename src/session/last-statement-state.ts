@@ -168,6 +168,13 @@ export class LastStatementState implements Occupant {
     this.lastWarnings = warnings ?? this.lastWarnings;
   }
 
+  /** The transaction's statements have been run again here, and have left the values that were lost with the last connection. */
+  noteReplayed(connection: ServerConnection): void {
+    for (const kept of [this.foundRows, this.diagnostics])
+      if (kept.value === undefined) kept.set(undefined, connection);
+    if (this.insertIdIsLost || this.insertId.value === undefined) this.noteInsertId(connection);
+  }
+
   noteLocalOk(): void {
     this.rowCount.set(0);
   }

@@ -80,6 +80,15 @@ export class Lease implements Borrower {
     return this.somePin((pin) => PINS[pin] === 'hard');
   }
 
+  /** It has state that a read on another connection would miss. */
+  get affectsReads(): boolean {
+    return this.somePin((pin) => PINS[pin] === 'hard' && pin !== 'named_lock' && pin !== 'sql_prepare');
+  }
+
+  get hasPins(): boolean {
+    return this.pins !== undefined;
+  }
+
   /** Only soft pins keep it. */
   get isReclaimable(): boolean {
     return !this.hasTransaction && this.pins !== undefined && !this.somePin((pin) => PINS[pin] !== 'soft');

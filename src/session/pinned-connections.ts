@@ -1,14 +1,16 @@
 // The connections that a client keeps between statements, at most one for each server, and the ways in which they go.
 
 import { releaseAllLocksSql, resourceGroupCounter, temporaryTableCounter } from '../dialect/session-variables.js';
+import type { SqlError } from '../protocol/errors.js';
 import { sluiceError } from '../protocol/errors.js';
 import type { Backend } from '../source/backend.js';
 import type { Facts } from '../sql/facts.js';
 import { logsDebug } from '../telemetry/log.js';
 import { LASTING_PINS, type Lease, type Pin, UNCHECKED, WRITE_LOCK } from './lease.js';
+import { replayAfter, survivalOf } from './lost-transaction.js';
 import type { Session } from './session.js';
 import type { SourceSession } from './source-session.js';
-import { isBound } from './transaction.js';
+import { hasSnapshot, isBound } from './transaction.js';
 
 export class PinnedConnections {
   readonly leases: Lease[] = [];
@@ -98,29 +100,40 @@ export class PinnedConnections {
   /** Saves what can be saved from a connection with soft pins, and returns it to the pool. Never rejects. */
   giveUp(lease: Lease): Promise<void> {
     lease.use();
-    const saving = Promise.all([this.saving, this.saveAndReset(lease)]).then(() => {
+    return this.beforeNextStatement(this.saveAndReset(lease));
+  }
+
+  /** Holds the client's statements back until `work` is done. It must not reject. */
+  beforeNextStatement(work: Promise<void>): Promise<void> {
+    const saving = Promise.all([this.saving, work]).then(() => {
       if (this.saving === saving) this.saving = undefined;
     });
     this.saving = saving;
     return saving;
   }
 
-  /** The connection has closed, or its server is no longer the primary. */
-  lose(lease: Lease): void {
+  /** The connection has closed, or its server is no longer the primary. `refusal` is that server's word for the latter. */
+  lose(lease: Lease, refusal?: SqlError): void {
     if (lease.isOver) return;
     const { session } = this;
     const { connection, backend } = lease;
-    const reasons = lease.reasons.join(', ');
-    const isNoticed = lease.holdsState || (lease.hasTransaction && isBound(session.transaction));
+    const { history } = session;
+    const cause = connection.link.failure?.message ?? 'it is not the primary';
+    const lost = `lost the connection to ${backend.server.name} (${cause}), and with it this client's ${lease.reasons.join(', ')}`;
+    const error = refusal ?? sluiceError(`${lost}; connect again`);
+    const isBoundHere = lease.hasTransaction && isBound(session.transaction);
+    const survival = isBoundHere ? survivalOf(session, lease) : undefined;
+    const isNoticed = lease.holdsState || (isBoundHere && !survival);
+    if (survival === 'move' && hasSnapshot(session.transaction)) history?.owe({ type: 'move', cause: 'replica' });
+    if (survival === 'replay') history?.owe(replayAfter(error, lease, history.killsBefore));
     if (!isNoticed && lease.hasTransaction) session.advance({ type: 'deferred' });
     if (lease.has('sequence')) session.noteSequenceValues('lost');
     this.forget(lease);
     this.remove(lease);
-    const cause = connection.link.failure?.message ?? 'it is not the primary';
-    connection.link.quit();
-    if (!isNoticed) return;
-    const message = `lost the connection to ${backend.server.name} (${cause}), and with it this client's ${reasons}`;
-    session.client.failNextCommand(sluiceError(`${message}; connect again`));
+    // A former primary may be frozen, and nothing should wait for it to give up the client's last values.
+    if (survival === 'replay') connection.link.destroy(cause);
+    else connection.link.quit();
+    if (isNoticed) session.client.failNextCommand(error);
   }
 
   /** Rolls back and clears all that the client has on any server, but for one connection. Never rejects. */

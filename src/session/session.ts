@@ -20,7 +20,8 @@ import type { Lease } from './lease.js';
 import { PinnedConnections } from './pinned-connections.js';
 import { PreparedStatements } from './prepared-statements.js';
 import { SourceSession } from './source-session.js';
-import { hasBegun, NO_TRANSACTION, next, type TransactionEvent } from './transaction.js';
+import { hasBegun, isRunning, NO_TRANSACTION, next, type TransactionEvent } from './transaction.js';
+import { TransactionHistory } from './transaction-history.js';
 import { UserVariables } from './user-variables.js';
 
 const IN_READ_ONLY_TRANSACTION = SERVER_STATUS_IN_TRANS | SERVER_STATUS_IN_TRANS_READONLY;
@@ -34,6 +35,8 @@ export class Session<Client extends SessionClient = SessionClient> {
   /** Where the transaction is, and when it began by `performance.now()`. */
   transactionLease: Lease | undefined;
   transactionSince = 0;
+  /** Undefined until a statement of the transaction has ended. */
+  history: TransactionHistory | undefined;
   /** The source of the latest statement, by whose syntax the next one is read. */
   current: SourceSession;
   /** What the router is told. */
@@ -80,6 +83,13 @@ export class Session<Client extends SessionClient = SessionClient> {
     return hasBegun(this.transaction);
   }
 
+  /** Whether it may have user variables that a function could read or change. */
+  get hasUserVariables(): boolean {
+    const hasSome = (lease: Lease): boolean =>
+      lease.has('user_variable') || (lease.has('routine') && lease.connection.role === 'primary');
+    return this.userVariables.areSaved || this.pinned.leases.some(hasSome);
+  }
+
   /** The status flags for an answer of Sluice's own. */
   get status(): number {
     const { settings, syntax } = this.current;
@@ -100,11 +110,24 @@ export class Session<Client extends SessionClient = SessionClient> {
     this.transaction = next(this.transaction, event);
     if (!hadBegun && this.transaction.phase !== 'none') this.transactionSince = performance.now();
     const { phase } = this.transaction;
+    if (phase === 'none') this.endHistory();
+    else if (phase === 'deferred') this.history?.noteReleased();
     const now = phase === 'none' || phase === 'deferred' ? undefined : lease;
     if (now === this.transactionLease) return;
     this.transactionLease?.noteTransaction(false);
     now?.noteTransaction(true);
     this.transactionLease = now;
+  }
+
+  historyOn(on: SourceSession): TransactionHistory {
+    if (this.history?.sourceSession !== on) this.history = new TransactionHistory(on);
+    return this.history;
+  }
+
+  /** Also for a transaction that another follows with no break, as after COMMIT AND CHAIN. */
+  endHistory(): void {
+    this.history?.end();
+    this.history = undefined;
   }
 
   onSource(name: string): SourceSession {
@@ -194,6 +217,7 @@ export class Session<Client extends SessionClient = SessionClient> {
 
   private get transactionStatus(): number {
     const { transaction, transactionLease } = this;
+    if (isRunning(transaction) && transaction.isSplit) return SERVER_STATUS_IN_TRANS;
     if (transaction.phase !== 'deferred')
       return (transactionLease?.connection.session.status ?? 0) & IN_READ_ONLY_TRANSACTION;
     if (!hasBegun(transaction)) return 0;

@@ -18,6 +18,8 @@ export interface Snapshot {
   readonly unexplained: readonly PastRead[];
   /** The source's last write at the transaction's first read. */
   readonly writeNumber: number;
+  /** The savepoints from before that read. A rollback to one of them lets go of the snapshot. */
+  readonly earlySavepoints: readonly string[];
 }
 
 const MAX_UNEXPLAINED = 8;

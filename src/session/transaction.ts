@@ -7,7 +7,7 @@ import {
   SERVER_STATUS_IN_TRANS_READONLY,
 } from '../protocol/constants.js';
 import { type Characteristics, NO_CHARACTERISTICS } from '../protocol/session-track.js';
-import { bindsTransaction, controlsTransaction, isDefinition, isProgram, readsData } from '../sql/classify.js';
+import { bindsTransaction, controlsTransaction, isDefinition, isPlain, isProgram, readsData } from '../sql/classify.js';
 import { type Facts, type Statement, Trait } from '../sql/facts.js';
 import { type PastRead, type Snapshot, type SnapshotVerdict, withRead, withVerdict } from './snapshot.js';
 
@@ -23,11 +23,15 @@ export interface Restart {
   readonly savepoints: readonly string[];
 }
 
-/** `empty`: it has touched nothing. `open`: it has. Savepoints and the snapshot are followed on replicas only. */
+/** `empty`: it has touched nothing. `open`: it has. The snapshot is followed on replicas only. */
 export interface Running extends Restart {
   readonly phase: 'empty' | 'open';
   readonly mode: Mode;
   readonly wrote: boolean;
+  /** It has neither written nor locked rows, and all its savepoints are known. */
+  readonly isPlain: boolean;
+  /** It is on a replica, though its client is free to write. */
+  readonly isSplit: boolean;
   readonly snapshot: Snapshot | undefined;
 }
 
@@ -35,7 +39,7 @@ export type Transaction =
   | { readonly phase: 'none' }
   /** It is on no connection. The client's next statement starts it again. */
   | ({ readonly phase: 'deferred' } & Restart)
-  /** SET TRANSACTION has described the next one. */
+  /** SET TRANSACTION has described the next one, or it is split and has only savepoints, which the flags do not show. */
   | ({ readonly phase: 'announced' } & Restart)
   | Running
   /** The server's status flags show no transaction, but it has savepoints or locks, or may have after an error. */
@@ -47,7 +51,10 @@ export interface Observed {
   readonly characteristics: Characteristics;
   /** The transaction has read a transactional table. */
   readonly hasRead: boolean;
+  /** It has opened a table for writing, whatever its statements seemed to do. */
+  readonly hasWritten: boolean;
   readonly isOnReplica: boolean;
+  readonly isSplit: boolean;
   readonly defaults: Mode;
 }
 
@@ -70,11 +77,13 @@ export interface Response extends Observed {
 
 export type TransactionEvent =
   | Response
-  /** It was begun by an answer that no server gave. */
+  /** It was begun or announced by a statement that left it on no server. */
   | ({ readonly type: 'begun' } & Restart)
   /** It has left its connection, to be started again. */
   | { readonly type: 'deferred' }
   | ({ readonly type: 'resumed' } & Observed)
+  /** Its earlier statements have been run again on the primary. */
+  | ({ readonly type: 'rerun'; readonly wrote: boolean } & Observed)
   /** The plan of its oldest unexplained read has been judged. */
   | { readonly type: 'explained'; readonly verdict: SnapshotVerdict }
   | { readonly type: 'ended' };
@@ -96,6 +105,8 @@ export function next(transaction: Transaction, event: TransactionEvent): Transac
     }
     case 'resumed':
       return resumed(restartOf(transaction), event);
+    case 'rerun':
+      return { ...begun(event, undefined, 'open', event.wrote), isPlain: false };
     case 'explained':
       if (!isRunning(transaction) || !transaction.snapshot) return transaction;
       return { ...transaction, snapshot: withVerdict(transaction.snapshot, event.verdict) };
@@ -106,6 +117,10 @@ export function next(transaction: Transaction, event: TransactionEvent): Transac
 
 export const isRunning = (transaction: Transaction): transaction is Running =>
   transaction.phase === 'empty' || transaction.phase === 'open';
+
+/** It is on a replica, and may have its snapshot there. */
+export const hasSnapshot = (transaction: Transaction): boolean =>
+  isRunning(transaction) && transaction.snapshot !== undefined;
 
 /** The client would notice the loss of its connection. */
 export const isBound = ({ phase }: Transaction): boolean =>
@@ -154,78 +169,117 @@ export function isUnflagged({ phase }: Transaction, { status, ran, last, hasFail
 function notRunning(before: Transaction, response: Response): Transaction {
   const { characteristics, isOnReplica, hasFailed, wrote } = response;
   if (!isOnReplica && isUnflagged(before, response)) return { phase: 'unflagged', wrote };
+  const savepoints = response.isSplit && !isRunning(before) ? savepointsAfter(before, response) : undefined;
+  if (savepoints?.length) return announced(response, savepoints);
   if (characteristics === NO_CHARACTERISTICS) return NO_TRANSACTION;
   // A replica has nothing to keep but the announcement.
   return !isOnReplica && (hasFailed || isBound(before)) ? { phase: 'uncertain', wrote } : announced(response);
 }
 
-function announced({ characteristics, isOnReplica }: Observed): Transaction {
-  const access = characteristics.access ?? (isOnReplica ? 'READ ONLY' : undefined);
-  return { phase: 'announced', characteristics: { ...characteristics, access }, savepoints: NO_SAVEPOINTS };
+function announced({ characteristics, isOnReplica, isSplit }: Observed, savepoints = NO_SAVEPOINTS): Transaction {
+  const access = characteristics.access ?? (isOnReplica && !isSplit ? 'READ ONLY' : undefined);
+  return { phase: 'announced', characteristics: { ...characteristics, access }, savepoints };
 }
 
 function resumed({ savepoints }: Restart, observed: Observed): Transaction {
-  if (!(observed.status & SERVER_STATUS_IN_TRANS)) return announced(observed);
-  return { ...begun(observed, undefined), phase: savepoints.length > 0 ? 'open' : 'empty', savepoints };
+  const hasSavepoints = savepoints.length > 0;
+  if (observed.status & SERVER_STATUS_IN_TRANS)
+    return { ...begun(observed, undefined), phase: hasSavepoints ? 'open' : 'empty', savepoints };
+  return hasSavepoints && !observed.isOnReplica
+    ? { phase: 'unflagged', wrote: false }
+    : announced(observed, savepoints);
 }
 
 /** A transaction that has just begun as the server describes it. */
 function begun(
-  { status, characteristics: reported, isOnReplica, defaults }: Observed,
+  { status, characteristics: reported, isOnReplica, isSplit, defaults }: Observed,
   inherited: Mode | undefined,
   phase: Running['phase'] = 'empty',
   wrote = false,
 ): Running {
   const isolation = reported.isolation ?? (inherited ?? defaults).isolation;
-  const mode = { isolation, isReadOnly: (status & SERVER_STATUS_IN_TRANS_READONLY) !== 0 };
+  const mode = { isolation, isReadOnly: !isSplit && (status & SERVER_STATUS_IN_TRANS_READONLY) !== 0 };
   const missing = unreported(mode, reported, defaults);
   const characteristics: Characteristics = {
     isolation: reported.isolation ?? missing.isolation,
-    access: reported.access ?? (isOnReplica ? 'READ ONLY' : missing.access),
+    access: reported.access ?? (isOnReplica && !isSplit ? 'READ ONLY' : missing.access),
     // Under autocommit = 0, no statement began it.
     begin: reported.begin === 'none' ? 'plain' : reported.begin,
     hasConsistentSnapshot: reported.hasConsistentSnapshot,
   };
-  return { phase, characteristics, mode, wrote, savepoints: NO_SAVEPOINTS, snapshot: undefined };
+  return {
+    phase,
+    characteristics,
+    mode,
+    wrote,
+    isPlain: true,
+    isSplit,
+    savepoints: NO_SAVEPOINTS,
+    snapshot: undefined,
+  };
 }
 
 function running(before: Transaction, response: Response): Running {
-  const { facts, last, hasFailed, hasRead, inherited, wrote } = response;
+  const { facts, last, hasFailed, hasRead, hasWritten, inherited, wrote, isOnReplica } = response;
   const isNew = controlsTransaction(last) && !hasFailed;
   const isEmpty = (isNew || before.phase === 'empty') && !hasRead && !bindsTransaction(facts);
   const now = begun(response, inherited, isEmpty ? 'empty' : 'open', wrote);
-  if (!response.isOnReplica) return now;
-  if (isNew || !isRunning(before)) return onReplica(now, response);
+  const savepoints = savepointsAfter(before, response);
+  const wasPlain = isNew || (isRunning(before) ? before.isPlain : !isBound(before));
+  const isStillPlain = wasPlain && savepoints !== undefined && !hasWritten && facts.statements.every(isPlain);
   // A procedure may have begun another transaction.
-  return onReplica(
-    { ...now, savepoints: before.savepoints, snapshot: isProgram(last) ? undefined : before.snapshot },
-    response,
-  );
+  const earlier = isNew || !isRunning(before) || isProgram(last) ? undefined : before.snapshot;
+  return {
+    ...now,
+    isPlain: isStillPlain,
+    savepoints: savepoints ?? savepointsOf(before),
+    snapshot: isOnReplica ? snapshotAfter(earlier, savepoints, response) : undefined,
+  };
 }
 
-/** Keeps what it takes to find out whether the transaction can still move to another server, and to move it. */
-function onReplica(
-  transaction: Running,
+/** Keeps what it takes to find out whether the transaction can still move to another server. */
+function snapshotAfter(
+  before: Snapshot | undefined,
+  savepoints: readonly string[] | undefined,
   { facts, ran, last, hasFailed, hasRead, characteristics, read, writeNumber }: Response,
-): Running {
-  if (!ran || transaction.snapshot?.verdict === 'taken') return transaction;
-  const isSavepoint = last.kind === 'savepoint' && !hasFailed;
-  const savepoints = isSavepoint ? savepointsAfter(transaction.savepoints, last) : undefined;
-  if (savepoints) return { ...transaction, savepoints };
-  const snapshot = transaction.snapshot ?? { verdict: 'none', unexplained: [], writeNumber };
-  if (characteristics.hasConsistentSnapshot) return { ...transaction, snapshot: withVerdict(snapshot, 'taken') };
-  return isSavepoint || (hasRead && readsData(facts))
-    ? { ...transaction, snapshot: withRead(snapshot, read) }
-    : transaction;
+): Snapshot | undefined {
+  if (!ran) return before;
+  const [effect] = last.effects;
+  if (savepoints && effect?.type === 'savepoint' && !hasFailed) {
+    if (!before?.earlySavepoints.includes(effect.name)) return before;
+    if (effect.action === 'rollback') return undefined;
+    return { ...before, earlySavepoints: before.earlySavepoints.filter((name) => name !== effect.name) };
+  }
+  if (before?.verdict === 'taken') return before;
+  const snapshot = before ?? { verdict: 'none', unexplained: [], writeNumber, earlySavepoints: savepoints ?? [] };
+  if (characteristics.hasConsistentSnapshot) return withVerdict(snapshot, 'taken');
+  return !savepoints || (hasRead && readsData(facts)) ? withRead(snapshot, read) : before;
 }
+
+const savepointsOf = (transaction: Transaction): readonly string[] =>
+  'savepoints' in transaction ? transaction.savepoints : NO_SAVEPOINTS;
 
 /** Undefined if they can no longer be followed. */
-function savepointsAfter(names: readonly string[], { effects: [effect] }: Statement): readonly string[] | undefined {
-  if (effect?.type !== 'savepoint') return undefined;
+function savepointsAfter(
+  before: Transaction,
+  { facts, ran, last, hasFailed }: Response,
+): readonly string[] | undefined {
+  const names = savepointsOf(before);
+  if (!ran || (hasFailed && ran.length === 0)) return names;
+  if (controlsTransaction(last) && !hasFailed) return NO_SAVEPOINTS;
+  if (facts.statements.length > 1) return facts.statements.every(({ kind }) => kind === 'select') ? names : undefined;
+  if (last.kind !== 'savepoint') return names;
+  const [effect] = last.effects;
+  if (effect?.type !== 'savepoint' || !canFollowSavepoint(before, last)) return undefined;
   const { action, name } = effect;
-  if (action === 'set')
-    return names.length < MAX_SAVEPOINTS ? [...names.filter((other) => other !== name), name] : undefined;
+  if (action === 'set') return [...names.filter((other) => other !== name), name];
   // Both drop all later savepoints.
   const index = names.indexOf(name);
   return index < 0 ? undefined : names.slice(0, action === 'release' ? index : index + 1);
+}
+
+/** Outside ASCII, a server takes names for equal that differ here. */
+export function canFollowSavepoint(transaction: Transaction, { effects: [effect] }: Statement): boolean {
+  if (effect?.type !== 'savepoint' || !/^[\x20-\x7e]+$/.test(effect.name)) return false;
+  return effect.action !== 'set' || savepointsOf(transaction).length < MAX_SAVEPOINTS;
 }

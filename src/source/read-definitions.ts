@@ -2,7 +2,7 @@
 // its table, so none makes the server go through its schemas.
 
 import { type Definition, type QualifiedName, UNSEEN } from '../consistency/catalog.js';
-import { isReplicated, needsPrimary, writesLocally } from '../dialect/engines.js';
+import { isReplicated, isTransactional, needsPrimary, writesLocally } from '../dialect/engines.js';
 import { Grants } from '../dialect/grants.js';
 import { applySettings } from '../pool/apply-settings.js';
 import type { ServerConnection } from '../pool/connection.js';
@@ -86,6 +86,7 @@ class DefinitionReader {
       writes: inSchema(schema, triggered, parts),
       writesWhenRead: false,
       primaryOnly: needsPrimary(engine) ? 'table_engine' : undefined,
+      beginsNoTransaction: !isTransactional(engine),
       isHidden,
     };
   }
@@ -99,6 +100,7 @@ class DefinitionReader {
       writes: named,
       writesWhenRead: !named,
       primaryOnly: traits & OF_THE_SESSION_OR_SERVER ? 'view' : undefined,
+      beginsNoTransaction: true,
     };
   }
 

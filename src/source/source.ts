@@ -20,6 +20,7 @@ import { SourceFlag } from './flags.js';
 import type { Correction, Peers, Write } from './peers.js';
 import type { ServerChange } from './server-changes.js';
 import { TableFreshness, THIS_WORKER } from './table-freshness.js';
+import { TransactionStats } from './transaction-stats.js';
 
 export class Source {
   readonly name: string;
@@ -42,6 +43,7 @@ export class Source {
   readonly tables: TableFreshness;
   /** Reads that ran on the primary, by the table that kept them there. */
   readonly keptReads = new TableTally();
+  readonly transactions = new TransactionStats();
   readonly writeLock: SourceFlag;
   /** The catalog hears of DDL when its OK arrives, and a write may have followed the new links by then. */
   readonly linking: SourceFlag;
@@ -223,6 +225,12 @@ export class Source {
     };
     this.probing ??= opening();
     return this.probing;
+  }
+
+  /** A connection that was killed looks like one that the network broke. Only the server's count of kills tells. */
+  async mayHaveKilled({ server }: Backend, killsBefore = -1): Promise<boolean> {
+    if (server.up) await this.topology.recheck(server);
+    return server.up && (server.counters?.kills ?? Number.POSITIVE_INFINITY) > killsBefore;
   }
 
   /** Whether a read is expected to wait less than `max_read_wait` for it. */

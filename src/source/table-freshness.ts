@@ -100,6 +100,15 @@ export class TableFreshness {
     return needs;
   }
 
+  /** Whether a read of these tables begins a transaction under autocommit = 0. True where the catalog cannot tell. */
+  beginsTransaction(names: readonly Table[], schema: string | undefined): boolean {
+    const { catalog } = this;
+    return names.some(({ name, schema: home = schema }) => {
+      const reach = home === undefined ? undefined : catalog.reachOf(catalog.table(home, name), 'reads');
+      return !reach?.isWhole || reach.tables.some(({ definition }) => !definition?.beginsNoTransaction);
+    });
+  }
+
   /** Takes one of this worker's writes, and returns what the others are to be told of its tables. */
   record(writeNumber: number, footprint: Footprint, poolKey: PoolKey): WrittenTables {
     const tables = this.tablesOf(footprint, poolKey, writeNumber);

@@ -3,6 +3,7 @@
 import type { StatementKind } from '../config/statement-kinds.js';
 import { canonicalName, isImmovable } from '../dialect/session-variables.js';
 import { type Effect, type Facts, type Statement, Trait } from './facts.js';
+import { isSystemSchema } from './vocabulary.js';
 
 const kinds = (...list: StatementKind[]): ReadonlySet<StatementKind> => new Set(list);
 
@@ -24,6 +25,8 @@ const WRITES_NOTHING = kinds(
   ...LEAVES_TRANSACTION_EMPTY,
   ...(['explain', 'savepoint', 'lock', 'unlock', 'handler', 'prepare', 'deallocate'] as const),
 );
+const LOOKS = kinds('select', 'show', 'explain');
+const REPLAYED = kinds(...LOOKS, 'insert', 'replace', 'update', 'delete', 'savepoint', 'do', 'diagnostics');
 const STARTS_UP = kinds('set', 'use', 'select', 'show', 'commit', 'rollback', 'diagnostics');
 const SUITS_REPLICA = kinds('select', 'set', 'use', 'do', 'call', 'savepoint', 'commit', 'rollback', 'diagnostics');
 
@@ -32,6 +35,7 @@ const MAY_LOCK_OR_WRITE =
   Trait.NAMED_LOCK | Trait.SEQUENCE | Trait.CHANGES_LOGINS | Trait.UNPARSED | Trait.LOCKING_READ;
 const NEEDS_PRIMARY = MAY_LOCK_OR_WRITE | Trait.SYSTEM_SCHEMA;
 const NEVER_AT_START_UP = MAY_LOCK_OR_WRITE | Trait.USER_VARIABLE | Trait.ROUTINE | Trait.INTO;
+const NEVER_REPLAYED = MAY_WRITE | Trait.NAMED_LOCK | Trait.USER_VARIABLE | Trait.INTO;
 const ASKS_ABOUT_SERVER = Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION | Trait.SESSION_VALUE;
 
 export const controlsTransaction = ({ kind }: Statement): boolean => kind !== 'select' && TRANSACTION_CONTROL.has(kind);
@@ -109,4 +113,46 @@ export function userVariablesIn({ statements }: Facts): string[] {
   return statements.flatMap(({ effects }) =>
     effects.flatMap((effect) => (effect.type === 'user_variable' ? effect.name : [])),
   );
+}
+
+/** It neither writes nor locks rows. Outside a SELECT, InnoDB locks the rows that a subquery reads. */
+export function isPlain({ kind, traits }: Statement): boolean {
+  if (traits & (MAY_WRITE | Trait.LOCKING_READ | Trait.CONSISTENT_SNAPSHOT | Trait.INTO_FILE)) return false;
+  return (
+    LOOKS.has(kind) || kind === 'savepoint' || (LEAVES_TRANSACTION_EMPTY.has(kind) && !(traits & Trait.USES_TABLES))
+  );
+}
+
+/** Whether it may name a table outside the server's own schemas. */
+export function namesUserTables({ traits, tables }: Facts): boolean {
+  if (!(traits & Trait.USES_TABLES)) return false;
+  return !tables || tables.some(({ schema }) => schema === undefined || !isSystemSchema(schema));
+}
+
+/** Whether it may read rows as its transaction's snapshot has them, and not as they are now. */
+export function readsSnapshot(facts: Facts): boolean {
+  return facts.statements.some(
+    (each) =>
+      isProgram(each) ||
+      each.kind === 'handler' ||
+      (each.kind === 'select' && !(each.traits & Trait.LOCKING_READ) && namesUserTables(facts)) ||
+      (each.traits & Trait.ROUTINE && !changesRows(each) && !(each.traits & Trait.LOCKING_READ)),
+  );
+}
+
+/** If it is valid, it ends the open transaction before it does anything else. */
+export function endsTransaction(statement: Statement): boolean {
+  if (statement.traits & Trait.UNPARSED) return false;
+  const mayBeTemporary = statement.effects.some(({ type }) => type === 'create_temporary' || type === 'drop_table');
+  return controlsTransaction(statement) || locksTables(statement) || (isDefinition(statement) && !mayBeTemporary);
+}
+
+/** It changes nothing but the session's settings. */
+export function onlySets({ kind, traits }: Statement): boolean {
+  return (kind === 'set' || kind === 'use') && !(traits & (Trait.USES_TABLES | NEVER_REPLAYED));
+}
+
+/** By its text, it does not commit, and a rollback undoes all that it does. */
+export function isReplayable({ kind, traits }: Statement): boolean {
+  return REPLAYED.has(kind) && !(traits & NEVER_REPLAYED);
 }

@@ -10,7 +10,7 @@ import { lowerNameOf } from './values.js';
 import { readVariableName } from './variables.js';
 
 const KINDS: readonly StatementKind[] = ['set', 'use', 'select', 'begin', 'commit', 'rollback'];
-const EFFECTS: readonly Effect['type'][] = ['set_variable', 'read_variable', 'use'];
+const EFFECTS: readonly Effect['type'][] = ['set_variable', 'read_variable', 'use', 'set_transaction'];
 const TRAITS = Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION | Trait.HAS_SELECT | Trait.READ_WRITE | Trait.NO_RELEASE;
 /** Those that drivers use to build a value from another. */
 const PURE_FUNCTIONS = /^(concat|concat_ws|replace|if|ifnull|nullif|coalesce|version|select)$/;

@@ -86,6 +86,8 @@ export const Trait = {
   CREATES_TABLE: 1 << 27,
   /** DDL that may make one table depend on another: a trigger, a view, a foreign key, a MERGE table or a new name. */
   LINKS_TABLES: 1 << 28,
+  /** INTO OUTFILE or INTO DUMPFILE. */
+  INTO_FILE: 1 << 29,
 } as const;
 
 export interface Span {

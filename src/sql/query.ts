@@ -191,7 +191,10 @@ export class Walk {
         break;
       case 'INTO':
         state.traits |= Trait.INTO;
-        if (lexer.is('OUTFILE') || lexer.is('DUMPFILE')) state.note('accessesFiles');
+        if (lexer.is('OUTFILE') || lexer.is('DUMPFILE')) {
+          state.traits |= Trait.INTO_FILE;
+          state.note('accessesFiles');
+        }
         this.endTables();
         break;
       case 'FOR':

@@ -4,6 +4,8 @@ import type { StatementKind } from '../config/statement-kinds.js';
 import { Trait } from './facts.js';
 import type { ParseState } from './parse-state.js';
 
+const COMPLETION = /^(work )?(and (?<chain>(no )?chain) )?((?<release>(no )?release) )?$/;
+
 export function readStart(state: ParseState): StatementKind {
   const { lexer } = state;
   if (!lexer.accept('TRANSACTION')) return 'other';
@@ -52,7 +54,13 @@ export function readSavepoint(state: ParseState, action: 'set' | 'rollback' | 'r
 
 /** What may follow COMMIT or ROLLBACK. */
 export function readCompletion(state: ParseState): void {
-  if (state.skipTo('RELEASE')) state.traits |= state.lexer.previous === 'NO' ? Trait.NO_RELEASE : Trait.RELEASE;
+  const words: string[] = [];
+  const { lexer } = state;
+  while (!lexer.atStatementEnd())
+    words.push((lexer.is('string') || lexer.is('quoted_name') ? '?' : '') + state.lowerName());
+  const completion = COMPLETION.exec(words.map((word) => `${word} `).join(''))?.groups;
+  if (!completion || (completion.chain === 'chain' && completion.release === 'release')) state.traits |= Trait.UNPARSED;
+  else if (completion.release) state.traits |= completion.release === 'release' ? Trait.RELEASE : Trait.NO_RELEASE;
 }
 
 export function readXa(state: ParseState): StatementKind {

@@ -14,7 +14,7 @@ export const SCOPES: ReadonlyMap<string, Scope> = new Map([
 ]);
 
 /** Asked in order to learn which server answers, so any server may. */
-const SERVER_NAMES = new Set(['server_id', 'server_uuid', 'hostname', 'port']);
+export const SERVER_NAMES = new Set(['server_id', 'server_uuid', 'hostname', 'port']);
 
 export const SESSION_VALUES: ReadonlyMap<string, SessionValue> = new Map([
   ['last_insert_id', 'insert_id'],

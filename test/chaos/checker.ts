@@ -1,7 +1,7 @@
 // Reads the history of a chaos run, and finds every way in which Sluice broke its promises.
 
 import { isDeepStrictEqual } from 'node:util';
-import { BANK, type Contents, type History, type Outcome, type Span, type Write } from './history.js';
+import { BANK, type Contents, type Fault, type History, type Outcome, type Span, type Write } from './history.js';
 
 export type Violations = Record<keyof typeof CHECKS, string[]>;
 
@@ -92,6 +92,17 @@ const CHECKS = {
       if (!operation.error || !operation.autocommit) continue;
       if (history.faults.some((fault) => fault.excusesErrors && overlap(fault, operation))) continue;
       yield `a ${operation.kind} of client ${operation.client} got "${operation.error}" ${during(history, operation)}`;
+    }
+  },
+
+  *'needless error in a transaction'(history) {
+    if (!history.splitsAndReplays) return;
+    for (const operation of history.operations) {
+      const { error, autocommit, isCommitting, mayDiffer, kind, client } = operation;
+      const excuses = ({ excusesErrors, displaces }: Fault) =>
+        displaces ? mayDiffer || (excusesErrors && isCommitting) : excusesErrors;
+      if (!error || autocommit || history.faults.some((fault) => overlap(fault, operation) && excuses(fault))) continue;
+      yield `a ${kind} of client ${client} got "${error}" ${during(history, operation)}`;
     }
   },
 } satisfies Record<string, Check>;

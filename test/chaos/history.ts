@@ -14,6 +14,10 @@ interface Attempt extends Span {
   /** False for a transaction of several statements. */
   readonly autocommit: boolean;
   readonly error?: string;
+  /** Its COMMIT had been sent. */
+  readonly isCommitting?: boolean;
+  /** It read rows that others change, so running it again may give other results. */
+  readonly mayDiffer?: boolean;
 }
 
 /** Every write, a transfer too, adds one row to its client's journal, under the next number. */
@@ -33,6 +37,8 @@ export interface Fault extends Span {
   readonly name: string;
   /** Whether a client on a direct connection to the primary would have got an error too. */
   readonly excusesErrors: boolean;
+  /** It takes transactions off their servers, and nobody means to end them: they are to be moved or replayed. */
+  readonly displaces?: boolean;
 }
 
 /** The time in which one server could rightly take writes. */
@@ -41,6 +47,8 @@ export interface Term extends Span {
 }
 
 export interface History {
+  /** Transactions are split and replayed. */
+  readonly splitsAndReplays?: boolean;
   readonly operations: (Write | Read)[];
   readonly faults: Fault[];
   readonly terms: Term[];

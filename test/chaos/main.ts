@@ -12,6 +12,7 @@ import { Random } from './random.js';
 import { ChaosClient, CLIENTS, contentsOf, createTables } from './workload.js';
 
 const SOURCE = { max_lag: '1s', failover_wait: '30s', monitor: { interval: '200ms' }, pool: { max: 6 } };
+const TRANSACTIONS = { split_transactions: 'optimistic', replay_transactions: true };
 const PATIENCE = 60_000;
 
 const command = new Command('npm run chaos --')
@@ -20,6 +21,7 @@ const command = new Command('npm run chaos --')
   .addOption(new Option('--server <flavor>').choices(['mariadb', 'mysql']).env('SLUICE_TEST_SERVER'))
   .addOption(new Option('--consistency <level>').choices(['eventual', 'session', 'global', 'strong']).default('global'))
   .option('--workers <count>', "Sluice's worker processes", '1')
+  .option('--transactions', 'turn on split_transactions = "optimistic" and replay_transactions', false)
   .option('--expect-stale', 'succeed only if the checker finds stale reads, and nothing else', false)
   .parse();
 const options = command.opts();
@@ -30,11 +32,11 @@ async function run(cluster: Cluster, scratch: Scratch) {
   await cluster.caughtUp();
   const proxy = await runAsProcess(scratch, cluster, {
     proxy: { workers: Number(options.workers) },
-    sources: { main: { ...SOURCE, consistency: options.consistency } },
+    sources: { main: { ...SOURCE, consistency: options.consistency, ...(options.transactions && TRANSACTIONS) } },
   });
   const random = new Random(options.seed);
   const terms = [{ server: cluster.primary.serverId, start: 0, end: Infinity }];
-  const history: History = { operations: [], faults: [], terms };
+  const history: History = { operations: [], faults: [], terms, splitsAndReplays: options.transactions };
   const clients = Array.from({ length: CLIENTS }, (_, id) => new ChaosClient(id, proxy.port, random.fork(id), history));
   const running = Promise.all(clients.map((client) => client.run()));
 
@@ -52,12 +54,12 @@ async function run(cluster: Cluster, scratch: Scratch) {
   try {
     await recovery();
     const rounds = Array.from({ length: Number(options.rounds) }, () => random.shuffle(REPEATABLE));
-    for (const { name, excusesErrors, strike } of [...rounds.flat(), FAILOVER]) {
+    for (const { name, strike, ...traits } of [...rounds.flat(), FAILOVER]) {
       console.error(`  ${name}`);
       const start = performance.now();
       await strike({ cluster, clients, random, terms });
       await recovery();
-      history.faults.push({ name, excusesErrors, start, end: performance.now() });
+      history.faults.push({ name, ...traits, start, end: performance.now() });
     }
   } catch (error) {
     for (const { msg, err } of proxy.logs.slice(-20)) console.error(`sluice: ${msg} ${err?.stack ?? ''}`);
@@ -67,6 +69,17 @@ async function run(cluster: Cluster, scratch: Scratch) {
     for (const client of clients) client.stop();
   }
   await running;
+  if (options.transactions) {
+    const total = (name, labels = {}) => proxy.metric(`sluice_transaction_${name}_total`, labels);
+    const [splits, moves, replays] = [
+      await total('splits'),
+      await total('moves'),
+      await total('replays', { result: 'success' }),
+    ];
+    console.log(`${splits} transactions split, ${moves} moved, ${replays} replayed`);
+    if (Math.min(splits, moves, replays) === 0)
+      throw new Error('the run has not put splits, moves and replays to the test');
+  }
   await proxy.stop();
   return history;
 }

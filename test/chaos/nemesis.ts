@@ -19,6 +19,7 @@ export interface Stage {
 export interface Nemesis {
   readonly name: string;
   readonly excusesErrors: boolean;
+  readonly displaces?: boolean;
   strike(stage: Stage): Promise<void>;
 }
 
@@ -52,16 +53,22 @@ function underLag(name: string, act: (stage: Stage) => Promise<unknown>): Nemesi
   return { name, excusesErrors: false, strike };
 }
 
+const displacing = (nemesis: Nemesis): Nemesis => ({ ...nemesis, displaces: true });
+
 export const REPEATABLE: readonly Nemesis[] = [
-  onReplica(
-    'kill a replica',
-    (replica) => replica.kill(),
-    (replica) => replica.restart(),
+  displacing(
+    onReplica(
+      'kill a replica',
+      (replica) => replica.kill(),
+      (replica) => replica.restart(),
+    ),
   ),
-  onReplica(
-    'freeze a replica',
-    (replica) => Promise.all([replica.freeze(), sleep(UNTIL_DOWN_MS)]),
-    (replica) => replica.thaw(),
+  displacing(
+    onReplica(
+      'freeze a replica',
+      (replica) => Promise.all([replica.freeze(), sleep(UNTIL_DOWN_MS)]),
+      (replica) => replica.thaw(),
+    ),
   ),
   onReplica(
     'hold a replica',
@@ -109,9 +116,10 @@ export const REPEATABLE: readonly Nemesis[] = [
       cluster.primary.thaw();
     },
   },
-  { name: 'switch over', excusesErrors: false, strike: promote },
+  { name: 'switch over', excusesErrors: false, displaces: true, strike: promote },
   {
     name: 'crash and restart the primary',
+    displaces: true,
     excusesErrors: true,
     async strike({ cluster, random }) {
       await cluster.primary.kill();
@@ -124,6 +132,7 @@ export const REPEATABLE: readonly Nemesis[] = [
 /** Comes last, because the old primary keeps transactions that no other server got, and cannot rejoin. */
 export const FAILOVER: Nemesis = {
   name: 'crash and replace the primary, losing transactions',
+  displaces: true,
   excusesErrors: true,
   async strike(stage) {
     const { cluster, random } = stage;

@@ -10,10 +10,13 @@ export const CLIENTS = 8;
 const IDS = Array.from({ length: CLIENTS }, (_, id) => id);
 
 const insertOf = (client: number) =>
-  `INSERT INTO journal${client} (client, number, server, payer, payee, amount) VALUES (?, ?, @@server_id, ?, ?, ?)`;
+  `INSERT INTO journal${client} (id, client, number, server, payer, payee, amount) VALUES (?, ?, ?, @@server_id, ?, ?, ?)`;
 /** A client's last number is in its journal, and behind a view in a table that a trigger keeps. */
 const lastNumberIn = (table: string) => `(SELECT COALESCE(MAX(number), 0) FROM ${table}) AS number`;
 const TOTAL = '(SELECT SUM(balance) FROM accounts)';
+/** Readers begin with it too, so that Sluice does not learn to start transfers on the primary. */
+const FIRST_READ = 'SELECT balance AS part FROM accounts WHERE id = ?';
+const REST = '(SELECT SUM(balance) FROM accounts WHERE id > 0)';
 
 /** The table and the trigger behind a client's view. */
 const latestOf = (client: number, version: number) => [
@@ -47,7 +50,7 @@ export async function contentsOf(node: SandboxNode): Promise<Contents> {
   return { journal, balances: accounts.map(({ balance }) => balance) } as Contents;
 }
 
-/** Even clients use only autocommit; odd ones make transfers, and also read in read-only transactions. */
+/** Even clients use only autocommit; odd ones make transfers, and also read in transactions. */
 export class ChaosClient {
   successes = 0;
   private running = true;
@@ -55,6 +58,7 @@ export class ChaosClient {
   private connection = 0;
   private number = 0;
   private version = 0;
+  private isCommitting = false;
 
   constructor(
     private readonly id: number,
@@ -101,7 +105,7 @@ export class ChaosClient {
   private insert() {
     const number = ++this.number;
     return this.record({ kind: 'write', number, autocommit: true }, async () => {
-      await this.send(insertOf(this.id), [this.id, number, 0, 0, 0]);
+      await this.send(insertOf(this.id), [null, this.id, number, 0, 0, 0]);
     });
   }
 
@@ -114,27 +118,41 @@ export class ChaosClient {
       [-amount, payer],
       [amount, payee],
     ].sort((a, b) => a[1] - b[1]);
-    return this.record({ kind: 'write', number, autocommit: false }, async () => {
+    const { splitsAndReplays } = this.history;
+    const readsFirst = splitsAndReplays && this.random.below(3) === 0;
+    return this.record({ kind: 'write', number, autocommit: false, mayDiffer: readsFirst }, async () => {
       await this.client.query('BEGIN');
+      if (readsFirst) await this.send(FIRST_READ, [payer]);
       for (const change of changes) await this.send('UPDATE accounts SET balance = balance + ? WHERE id = ?', change);
-      await this.send(insertOf(this.id), [this.id, number, payer, payee, amount]);
-      await this.client.query('COMMIT');
+      // An id that the server generated would be a result that can change.
+      await this.send(insertOf(this.id), [number, this.id, number, payer, payee, amount]);
+      // So that most failures find a transaction open.
+      if (splitsAndReplays) await sleep(this.random.below(10));
+      await this.commit();
     });
   }
 
   private read(subject: number, inTransaction: boolean) {
-    return this.record({ kind: 'read', subject, autocommit: !inTransaction }, async () => {
-      if (inTransaction) await this.client.query('START TRANSACTION READ ONLY');
+    const isSplit = inTransaction && this.history.splitsAndReplays;
+    return this.record({ kind: 'read', subject, autocommit: !inTransaction, mayDiffer: true }, async () => {
+      if (inTransaction) await this.client.query(isSplit ? 'BEGIN' : 'START TRANSACTION READ ONLY');
+      // The two parts add up only within one snapshot.
+      const [[{ part = 0 } = {}]] = isSplit ? await this.send(FIRST_READ, [0]) : [[]];
       const table = this.random.pick(['journal', 'seen']) + subject;
       // Without the accounts, which are always busy, a lagging replica may serve it.
-      const sum = this.random.below(3) === 0 ? TOTAL : BANK.accounts * BANK.opening;
+      const sum = isSplit ? REST : this.random.below(3) === 0 ? TOTAL : BANK.accounts * BANK.opening;
       const [[{ number, total, server }]] = await this.send(
         `SELECT ${lastNumberIn(table)}, ${sum} AS total, @@server_id AS server`,
         [],
       );
-      if (inTransaction) await this.client.query('COMMIT');
-      return { seen: { number: Number(number), total: Number(total), server: Number(server) } };
+      if (inTransaction) await this.commit();
+      return { seen: { number: Number(number), total: part + Number(total), server: Number(server) } };
     });
+  }
+
+  private async commit() {
+    this.isCommitting = true;
+    await this.client.query('COMMIT');
   }
 
   private send(sql: string, values: number[]) {
@@ -144,12 +162,13 @@ export class ChaosClient {
   private async record(intent: Partial<Write | Read>, work: () => Promise<unknown>) {
     const start = performance.now();
     let result: unknown;
+    this.isCommitting = false;
     try {
       this.client ??= await openClient({ port: this.port, connectTimeout: 60_000 });
       result = await work();
       this.successes++;
     } catch (error) {
-      result = { error: error.message };
+      result = { error: error.message, isCommitting: this.isCommitting };
     }
     const { id: client, connection } = this;
     this.history.operations.push({ ...intent, ...result, client, connection, start, end: performance.now() });

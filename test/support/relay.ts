@@ -8,9 +8,18 @@ import { onTestFinished } from 'vitest';
 export async function relayTo(target: { readonly port: number }, { host = '127.0.0.1', port = 0 } = {}) {
   const sockets = new Set<Socket>();
   let stalled = false;
+  let fatalText: string | undefined;
+  const doomed = new Set<Socket>();
   const forward = (from: Socket, to: Socket) => {
     sockets.add(from);
-    from.on('data', (chunk) => to.write(chunk));
+    from.on('data', (chunk) => {
+      if (doomed.has(from)) return from.destroy();
+      if (fatalText !== undefined && chunk.toString('latin1', 5) === fatalText) {
+        fatalText = undefined;
+        doomed.add(to);
+      }
+      return to.write(chunk);
+    });
     from.on('error', () => {});
     from.on('close', () => {
       sockets.delete(from);
@@ -42,6 +51,10 @@ export async function relayTo(target: { readonly port: number }, { host = '127.0
     cut() {
       stalled = false;
       for (const socket of sockets) socket.destroy();
+    },
+    /** The next query with this text reaches the server, and its connection breaks in place of the answer. */
+    cutAfter(sql: string) {
+      fatalText = sql;
     },
     flow() {
       stalled = false;

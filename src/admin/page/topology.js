@@ -34,7 +34,7 @@ function trafficOf(timeline, source, server) {
   }));
 }
 
-function sourceCard({ name, writable, paused, problem, held, consistency, failovers }, servers) {
+function sourceCard({ name, writable, paused, problem, held, consistency, failovers, transactions }, servers) {
   const title = element(
     'h2',
     '',
@@ -48,7 +48,15 @@ function sourceCard({ name, writable, paused, problem, held, consistency, failov
       [problem, `${consistency} consistency`, plural(failovers, 'failover')].filter(Boolean).join(' · '),
     ),
   );
-  return element('section', 'card', title, element('div', 'servers', ...servers));
+  const blockers = transactions.applier_blockers.map(({ client, user, server, seconds }) =>
+    element(
+      'p',
+      'bad',
+      `Replication on ${server} waits for the transaction of client ${client} (${user}), open for ${time(seconds * 1000)}`,
+    ),
+  );
+  const notes = transactions.notes.map((note) => element('p', 'muted', note));
+  return element('section', 'card', title, ...blockers, element('div', 'servers', ...servers), ...notes);
 }
 
 function serverCard({ server, box, lines }) {

@@ -45,8 +45,9 @@ function runStatements(session: ClientSession, command: Command): void {
 /** Sluice carries out a KILL itself, and looks into the rows of SHOW STATUS. */
 const standsAlone = ({ kind, traits }: Statement): boolean => kind === 'kill' || (traits & Trait.LISTS_STATUS) !== 0;
 
-/** Reads belong with the snapshot of a transaction on a replica, and the statements around them may not. */
-function startsOnReplica({ transactionLease }: ClientSession, statements: readonly Statement[]): boolean {
+/** Reads belong with the snapshot of a transaction on a replica, or fail without it, and the statements around them may not. */
+function dependsOnSnapshot({ transactionLease, history }: ClientSession, statements: readonly Statement[]): boolean {
+  if (history?.hasLostSnapshot || history?.owedRerun) return true;
   return transactionLease?.connection.role === 'replica' && statements.some(({ kind }) => kind !== 'select');
 }
 
@@ -54,14 +55,14 @@ function startsOnReplica({ transactionLease }: ClientSession, statements: readon
 function needsParts(session: ClientSession, { facts, task }: Command): boolean {
   if (facts.statements.length === 1 || task.type !== 'query' || facts.traits & Trait.UNPARSED) return false;
   if (!session.current.settings?.multiStatements) return false;
-  return facts.statements.some(standsAlone) || startsOnReplica(session, facts.statements);
+  return facts.statements.some(standsAlone) || dependsOnSnapshot(session, facts.statements);
 }
 
 /** Runs the part of a batch that starts with its `first` statement. Rules and hints were applied to the whole. */
 function runPart(session: ClientSession, batch: Command, first: number): void {
   const { sql, hints } = batch;
   const { statements, boundaries = [] } = batch.facts;
-  const goesAlone = standsAlone(statements[first] as Statement) || startsOnReplica(session, statements);
+  const goesAlone = standsAlone(statements[first] as Statement) || dependsOnSnapshot(session, statements);
   const cut = statements.findIndex((each, i) => i > first && (goesAlone || standsAlone(each)));
   const message = commandMessage(COM_QUERY, sql.subarray(boundaries[first - 1] ?? SQL_START, boundaries[cut - 1]));
   const { syntax } = session.current;

@@ -42,14 +42,33 @@ const inTransactions = [
   steps(2, fc.constant(2), ['SELECT * FROM t']),
 ];
 
+const allKinds = [
+  steps(24, anyClient, FREE),
+  steps(4, anyClient, HOLDING, 'for_now'),
+  steps(1, anyClient, HOLDING_FOR_GOOD, 'for_good'),
+];
+const standingStill = steps(1, anyClient, ['pause', 'resume']);
+// Each read that takes a snapshot here sees the row that the second client writes. So a move that finds the same results
+// has the same snapshot, and nothing but the error may tell it from a direct connection.
+const oftenSplit = (...beginnings) => [...inTransactions, steps(5, fc.constant(0), [...beginnings, ...SPLIT_READS])];
+const READ_COMMITTED = [
+  'COMMIT\0SET TRANSACTION ISOLATION LEVEL READ COMMITTED\0BEGIN',
+  'COMMIT\0SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED\0SET autocommit = 0',
+];
+const REPEATABLE_READ = ['COMMIT\0BEGIN', 'COMMIT\0SET autocommit = 0'];
+const SPLIT_READS = ['SELECT * FROM t', 'SELECT v FROM t WHERE id = 2'];
+
 const MIXES = {
-  'all kinds of statement': async () => [
-    steps(24, anyClient, FREE),
-    steps(4, anyClient, HOLDING, 'for_now'),
-    steps(1, anyClient, HOLDING_FOR_GOOD, 'for_good'),
+  'all kinds of statement': async () => allKinds,
+  'all kinds of statement, split exact': async () => [...allKinds, steps(3, anyClient, READ_COMMITTED, 'for_now')],
+  'transactions, split exact': async () => oftenSplit(...READ_COMMITTED),
+  'transactions, split optimistic': async () => oftenSplit(...REPEATABLE_READ),
+  'transactions, split optimistic while replicas stand still': async () => [
+    ...oftenSplit(...REPEATABLE_READ),
+    standingStill,
   ],
   transactions: async () => inTransactions,
-  'transactions while replicas stand still': async () => [...inTransactions, steps(1, anyClient, ['pause', 'resume'])],
+  'transactions while replicas stand still': async () => [...inTransactions, standingStill],
   "the server's variables": async (direct) => {
     // A few at a time, so that clients meet on the same ones.
     const all = await settableVariables(direct);
@@ -97,6 +116,17 @@ async function perform(wire, { sql, isPrepared }) {
   }
   const prepared = await wire.prepare(sql);
   return prepared.error ? prepared : wire.execute(prepared.id);
+}
+
+/** The one answer that a direct connection would not give. It is never that of a write, or of a transaction's end. */
+function conflictIn({ sql }, answer) {
+  const [{ error, message }] = [answer].flat();
+  return error === 1213 && /^(SELECT|CALL)(?!.*FOR UPDATE)/.test(sql) ? message : undefined;
+}
+
+async function actOutConflict(wire, message) {
+  await wire.query('ROLLBACK AND NO CHAIN');
+  return [await wire.query(`SIGNAL SQLSTATE '40001' SET MYSQL_ERRNO = 1213, MESSAGE_TEXT = '${message}'`)];
 }
 
 function comparable(answer) {
@@ -147,10 +177,17 @@ test.for(Object.keys(MIXES))(
     await cluster.primary.query(SCHEMA);
     const lags = mix.includes('stand still');
     const pool = { max: POOL, wait: '3s' };
+    const split = /split (\w+)/.exec(mix)?.[1];
+    const source = split ? { split_transactions: split, replay_transactions: true } : {};
     const start = () =>
-      startProxy({ cluster, log: { level: 'error' }, ...(lags ? noChecks({ pool }) : withPool(pool)) });
+      startProxy({
+        cluster,
+        log: { level: 'error' },
+        ...(lags ? noChecks({ pool, ...source }) : withPool(pool, source)),
+      });
 
-    const answersOn = async (port, chosen, expected = undefined) => {
+    /** Given Sluice's answers, it stops at the first that differs. */
+    const answersOn = async (port, chosen, given = undefined) => {
       const open = (client) => wire({ port, flags: CLIENTS[client] | p.CLIENT_MULTI_STATEMENTS });
       const clients = [];
       for (const client of CLIENTS.keys()) clients.push(await open(client));
@@ -167,10 +204,13 @@ test.for(Object.keys(MIXES))(
             await leave(clients[client], sql, cluster.primary);
             clients[client] = await open(client);
           } else if (sql !== 'SELECT FOUND_ROWS()' || !hasFailedToCount.has(client)) {
-            const answer = comparable(await perform(clients[client], step));
+            const conflict = split === 'optimistic' && given && conflictIn(...given[answers.length]);
+            const answer = comparable(
+              await (conflict ? actOutConflict(clients[client], conflict) : perform(clients[client], step)),
+            );
             if (/SQL_CALC|LIMIT 1, 2/.test(sql)) hasFailedToCount[[answer].flat()[0].error ? 'add' : 'delete'](client);
             answers.push([step, answer]);
-            if (expected && !isDeepStrictEqual(answers.at(-1), expected[answers.length - 1])) break;
+            if (given && !isDeepStrictEqual(answers.at(-1), given[answers.length - 1])) break;
           }
         }
         for (const client of clients) await client.command(p.COM_RESET_CONNECTION);
@@ -184,18 +224,21 @@ test.for(Object.keys(MIXES))(
     let proxy = await start();
     let onReplicas = 0;
     const differenceIn = async (chosen) => {
-      const expected = await answersOn(cluster.primary.port, chosen);
       await cluster.caughtUp();
       // Without checks, a replica that was found slow is slow to be trusted again.
       if (lags) proxy = await proxy.stop().then(start);
-      const answers = await answersOn(proxy.port, chosen, expected);
-      onReplicas += await proxy.metric('sluice_statements_total', { role: 'replica' });
-      const [[step, answer], [, wanted]] = [answers.at(-1) ?? [], expected[answers.length - 1] ?? []];
+      const answers = await answersOn(proxy.port, chosen);
+      const expected = await answersOn(cluster.primary.port, chosen, answers);
+      onReplicas += await proxy.metric(
+        'sluice_statements_total',
+        split ? { reason: 'split_transaction' } : { role: 'replica' },
+      );
+      const [[step, wanted], [, answer]] = [expected.at(-1) ?? [], answers[expected.length - 1] ?? []];
       return isDeepStrictEqual(answer, wanted)
         ? undefined
         : { chosen: chosen.slice(0, step.index + 1), answer, wanted };
     };
-    for (const chosen of fc.sample(schedules, { seed: SEED, numRuns: lags ? Math.ceil(RUNS / 3) : RUNS })) {
+    for (const chosen of fc.sample(schedules, { seed: SEED, numRuns: Math.ceil(RUNS / (lags ? 3 : split ? 2 : 1)) })) {
       const found = await differenceIn(chosen);
       if (!found) continue;
       const shortest = await shorten(found, differenceIn);

@@ -37,6 +37,8 @@ test('one user and one source get every default', () => {
     freshness: 'table',
     maxLag: 5000,
     maxReadWait: 5,
+    splitTransactions: 'off',
+    replayTransactions: false,
     failoverWait: 10_000,
     primaryAfterWrite: 5000,
     passthrough: false,

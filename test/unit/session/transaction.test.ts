@@ -171,7 +171,7 @@ describe('on a replica', () => {
 
   test('its reads are kept until their plans show whether one took the snapshot', () => {
     const state = run('BEGIN', 'SELECT * FROM t', 'SELECT 1', 'SELECT * FROM t');
-    expect(state.snapshot).toEqual({ verdict: 'none', unexplained: [READ, READ], writeNumber: 7 });
+    expect(state.snapshot).toEqual({ verdict: 'none', unexplained: [READ, READ], writeNumber: 7, earlySavepoints: [] });
     expect(explained(state, 'none', 'none')).toMatchObject({ verdict: 'none', unexplained: [] });
     expect(explained(state, 'unsure', 'none')).toMatchObject({ verdict: 'unsure', unexplained: [] });
     expect(explained(state, 'taken')).toMatchObject({ verdict: 'taken', unexplained: [] });

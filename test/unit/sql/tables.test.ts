@@ -107,7 +107,7 @@ test.for([
     'SET a = @b',
     'SET a = (SELECT v FROM t)',
     'SET GLOBAL a = 1',
-    'SET TRANSACTION READ ONLY',
+    'ROLLBACK nonsense',
     'SET ROLE r',
     'SET a = 1; SET b = 1',
     'SELECT @@global.a',
