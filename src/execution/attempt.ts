@@ -22,8 +22,8 @@ import type { Command } from './command.js';
 import type { Request } from './request.js';
 import type { RewrittenSql } from './rewritten-sql.js';
 
-/** `syncing`: the connection is being given the client's state. `settling`: the whole response has been read. */
-export type AttemptPhase = 'leased' | 'syncing' | 'sent' | 'settling';
+/** `syncing`: the connection is being given the client's state, and while `rerunning` its transaction. `settling`: the whole response has been read. */
+export type AttemptPhase = 'leased' | 'syncing' | 'rerunning' | 'sent' | 'settling';
 
 /** For an execute: the text that runs, and the server's statement for it. */
 export interface BoundStatement {
@@ -145,7 +145,7 @@ export class Attempt {
     return this.isSplit ? status & ~SERVER_STATUS_IN_TRANS_READONLY : status;
   }
 
-  enter(phase: 'syncing' | 'settling'): void {
+  enter(phase: 'syncing' | 'rerunning' | 'settling'): void {
     this.phase = phase;
   }
 

@@ -133,7 +133,8 @@ export class Request implements ConnectionRequest {
 
   /** The lease on which a server is working on it right now. */
   get running(): Lease | undefined {
-    return this.attempt?.phase === 'sent' ? this.attempt.lease : undefined;
+    const { attempt } = this;
+    return attempt?.phase === 'sent' || attempt?.phase === 'rerunning' ? attempt.lease : undefined;
   }
 
   /** It has waited `failover_wait` for a primary. */

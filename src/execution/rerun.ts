@@ -8,7 +8,7 @@ import type { Session } from '../session/session.js';
 import { restartOf } from '../session/transaction.js';
 import type { Rerun, TransactionHistory } from '../session/transaction-history.js';
 import type { LogEntry, TransactionLog } from '../session/transaction-log.js';
-import { endsTransaction, readsSnapshot } from '../sql/classify.js';
+import { endsTransaction, isPlain, readsSnapshot } from '../sql/classify.js';
 import type { Attempt } from './attempt.js';
 import type { Pending } from './request.js';
 import { explained, sendAgain, useSettings, withoutServerNames } from './send-again.js';
@@ -39,20 +39,35 @@ export function rerunTransaction(attempt: Attempt): Pending {
 }
 
 /** Half a transaction must not stay on a connection that the client keeps. */
-async function undoOnFailure({ lease, connection }: Attempt, rerunning: Promise<void>): Promise<void> {
+async function undoOnFailure(attempt: Attempt, rerunning: Promise<void>): Promise<void> {
+  const { lease, connection } = attempt;
+  attempt.enter('rerunning');
   try {
-    await rerunning;
+    await rerunning.finally(() => attempt.enter('syncing'));
   } catch (error) {
     if (!lease.hasTransaction) await connection.rollBack().catch(() => connection.link.destroy('a rollback failed'));
     throw error;
   }
 }
 
-/** After a move that lost the snapshot, InnoDB still runs writes and locking reads as it would have, on current rows. */
+/**
+ * After a move that lost the snapshot, InnoDB still runs writes and locking reads as it would have, on current rows.
+ * With snapshot isolation it would have refused those on rows that have changed, which it can no longer tell.
+ */
 export function refuseLostSnapshot(attempt: Attempt): Pending {
-  const { session, command, decision } = attempt;
-  const isRefused = session.history?.hasLostSnapshot && command.executes && decision !== PRIMARY.hidden_write;
-  return isRefused && readsSnapshot(command.facts) ? conflict(attempt, deadlock()) : undefined;
+  const { session, command } = attempt;
+  if (!session.history?.hasLostSnapshot || !command.executes) return undefined;
+  if (needsSnapshot(attempt)) return conflict(attempt, deadlock());
+  const writes =
+    command.facts.statements.some((each) => !isPlain(each) && !endsTransaction(each)) ||
+    attempt.decision === PRIMARY.hidden_write;
+  return writes && hasSnapshotIsolation((name) => session.settings.text(name))
+    ? conflict(attempt, recordChanged())
+    : undefined;
+}
+
+function needsSnapshot({ command, decision }: Attempt): boolean {
+  return command.executes && decision !== PRIMARY.hidden_write && readsSnapshot(command.facts);
 }
 
 async function conflict({ session, lease, connection }: Attempt, error: SqlError): Promise<never> {
@@ -63,7 +78,7 @@ async function conflict({ session, lease, connection }: Attempt, error: SqlError
 }
 
 async function move(attempt: Attempt, history: TransactionHistory): Promise<void> {
-  const { request, session, lease, connection, command, decision } = attempt;
+  const { request, session, connection, command } = attempt;
   const [first] = command.facts.statements;
   const cause =
     history.owedRerun?.type === 'move' ? history.owedRerun.cause : history.blocksApplier ? 'applier' : 'statement';
@@ -72,8 +87,7 @@ async function move(attempt: Attempt, history: TransactionHistory): Promise<void
   const isSame = !isEnding && history.log.coversSnapshot && (await hasSameSnapshot(attempt, history.log));
 
   // A read that would have been better off on the primary may still be able to stay with its snapshot.
-  const isRead = command.executes && decision !== PRIMARY.hidden_write && readsSnapshot(command.facts);
-  if (!isSame && isRead && cause === 'statement' && !request.findings.keepsSnapshot) {
+  if (!isSame && needsSnapshot(attempt) && cause === 'statement' && !request.findings.keepsSnapshot) {
     request.learn({ keepsSnapshot: true, forced: undefined });
     return request.release();
   }
@@ -84,9 +98,6 @@ async function move(attempt: Attempt, history: TransactionHistory): Promise<void
   if (connection.link.failure) throw connection.link.failure;
   adopt(attempt, history, false);
   history.noteMoved(cause, isSame);
-  const isWriting = command.executes && !isEnding && !isRead;
-  if (!isSame && isWriting && hasSnapshotIsolation((name) => lease.sourceSession.settings?.text(name) ?? ''))
-    await conflict(attempt, recordChanged());
 }
 
 /**
@@ -163,13 +174,10 @@ async function giveSameResults(
   entries: readonly LogEntry[],
 ): Promise<boolean> {
   for (const entry of entries) {
-    request.throwIfStopped();
     if (entry.callsRoutine) lease.pin('routine');
-    if (
-      !entry.checksum ||
-      (await sendAgain(connection, entry, session.settings.autocommit)).checksum !== entry.checksum
-    )
-      return false;
+    const { checksum } = await sendAgain(connection, entry, session.settings.autocommit);
+    request.throwIfStopped();
+    if (checksum !== entry.checksum) return false;
   }
   return true;
 }

@@ -18,11 +18,12 @@ import type { ResponseTracker } from './response-tracker.js';
 
 const MAX_EXPLAINED_BYTES = 64 * 1024;
 
-export function observe({ session: { settings }, connection, isSplit }: Attempt): Observed {
+export function observe({ request, session: { settings }, connection, isSplit }: Attempt): Observed {
   const { status, characteristics, hasRead, writes } = connection.session;
   const defaults = { isolation: settings.text('transaction_isolation'), isReadOnly: settings.readOnly };
   const isOnReplica = connection.role === 'replica';
-  return { status, characteristics, hasRead, hasWritten: writes !== 'none', isOnReplica, isSplit, defaults };
+  const hasLocked = writes !== 'none' || request.findings.needs?.primaryOnly?.definition?.primaryOnly === 'view';
+  return { status, characteristics, hasRead, hasLocked, isOnReplica, isSplit, defaults };
 }
 
 export function settleTransaction(response: ResponseTracker): Pending {
@@ -91,14 +92,14 @@ function advance(response: ResponseTracker): Pending {
 function eventOf(response: ResponseTracker): Response {
   const { attempt, statement, error, inherited, wrote } = response;
   const { session, lease, command } = attempt;
-  const { status, characteristics, hasRead, hasWritten, isOnReplica, isSplit, defaults } = observe(attempt);
+  const { status, characteristics, hasRead, hasLocked, isOnReplica, isSplit, defaults } = observe(attempt);
   const hasSnapshot = isRunning(session.transaction) && session.transaction.snapshot?.verdict === 'taken';
   return {
     type: 'response',
     status,
     characteristics,
     hasRead,
-    hasWritten,
+    hasLocked,
     isOnReplica,
     isSplit,
     defaults,

@@ -10,7 +10,8 @@ import type { Replica } from './select-replica.js';
 import { DEFER, findWriteNumber, inSnapshot, onPrimary, onReplica, run, unfitFor } from './select-role.js';
 
 const SPLIT = REPLICA.split_transaction;
-const OF_THE_SERVER = Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION | Trait.NAMED_ZONE;
+/** A replica may answer these in its own way. A read with user variables could not be run again for a later move. */
+const PREFERS_PRIMARY = Trait.SYSTEM_VARIABLE | Trait.PRIMARY_FUNCTION | Trait.NAMED_ZONE | Trait.USER_VARIABLE;
 
 function isReadCommitted<S extends Replica>({ transaction, settings }: Situation<S>): boolean {
   return (transaction?.isolation ?? settings?.text('transaction_isolation')) === 'READ-COMMITTED';
@@ -108,7 +109,7 @@ function mayStay<S extends Replica>({ facts, hints, splitting, primaryLease, set
   // If the replica refused a routine halfway, the variables that it had changed by then would be changed twice.
   if (traits & Trait.ROUTINE ? splitting?.hasUserVariables : !statements.every(isPlain)) return false;
   const prefersPrimary =
-    (traits & Trait.ROUTINE && first.kind !== 'select') || traits & OF_THE_SERVER || hints.route === 'primary';
+    (traits & Trait.ROUTINE && first.kind !== 'select') || traits & PREFERS_PRIMARY || hints.route === 'primary';
   return !prefersPrimary || !readsData(facts) || (splitting?.keepsSnapshot ?? false);
 }
 

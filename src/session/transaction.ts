@@ -51,8 +51,8 @@ export interface Observed {
   readonly characteristics: Characteristics;
   /** The transaction has read a transactional table. */
   readonly hasRead: boolean;
-  /** It has opened a table for writing, whatever its statements seemed to do. */
-  readonly hasWritten: boolean;
+  /** Whatever its statements seemed to do, it has opened a table for writing, or read a view that may take locks. */
+  readonly hasLocked: boolean;
   readonly isOnReplica: boolean;
   readonly isSplit: boolean;
   readonly defaults: Mode;
@@ -220,13 +220,13 @@ function begun(
 }
 
 function running(before: Transaction, response: Response): Running {
-  const { facts, last, hasFailed, hasRead, hasWritten, inherited, wrote, isOnReplica } = response;
+  const { facts, last, hasFailed, hasRead, hasLocked, inherited, wrote, isOnReplica } = response;
   const isNew = controlsTransaction(last) && !hasFailed;
   const isEmpty = (isNew || before.phase === 'empty') && !hasRead && !bindsTransaction(facts);
   const now = begun(response, inherited, isEmpty ? 'empty' : 'open', wrote);
   const savepoints = savepointsAfter(before, response);
   const wasPlain = isNew || (isRunning(before) ? before.isPlain : !isBound(before));
-  const isStillPlain = wasPlain && savepoints !== undefined && !hasWritten && facts.statements.every(isPlain);
+  const isStillPlain = wasPlain && savepoints !== undefined && !hasLocked && facts.statements.every(isPlain);
   // A procedure may have begun another transaction.
   const earlier = isNew || !isRunning(before) || isProgram(last) ? undefined : before.snapshot;
   return {

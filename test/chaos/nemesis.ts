@@ -86,11 +86,15 @@ export const REPEATABLE: readonly Nemesis[] = [
     (replica) => replica.setReadOnly(true),
   ),
   underLag('delay replication', async () => {}),
-  underLag('redefine triggers and views while replicas lag', async ({ clients, random }) => {
-    for (const client of random.shuffle(clients.slice(2)).slice(0, 3)) await client.redefine();
-  }),
-  underLag('alter a table on the primary itself while replicas lag', ({ cluster }) =>
-    cluster.primary.query("ALTER TABLE shop.accounts COMMENT = 'altered', FORCE"),
+  displacing(
+    underLag('redefine triggers and views while replicas lag', async ({ clients, random }) => {
+      for (const client of random.shuffle(clients.slice(2)).slice(0, 3)) await client.redefine();
+    }),
+  ),
+  displacing(
+    underLag('alter a table on the primary itself while replicas lag', ({ cluster }) =>
+      cluster.primary.query("ALTER TABLE shop.accounts COMMENT = 'altered', FORCE"),
+    ),
   ),
   // A read that is killed must end, and not start again elsewhere.
   { ...onReplica("kill a replica's connections", killConnections), excusesErrors: true },

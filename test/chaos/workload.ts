@@ -123,11 +123,11 @@ export class ChaosClient {
     return this.record({ kind: 'write', number, autocommit: false, mayDiffer: readsFirst }, async () => {
       await this.client.query('BEGIN');
       if (readsFirst) await this.send(FIRST_READ, [payer]);
-      for (const change of changes) await this.send('UPDATE accounts SET balance = balance + ? WHERE id = ?', change);
       // An id that the server generated would be a result that can change.
       await this.send(insertOf(this.id), [number, this.id, number, payer, payee, amount]);
       // So that most failures find a transaction open.
-      if (splitsAndReplays) await sleep(this.random.below(10));
+      if (splitsAndReplays) await sleep(this.random.below(60));
+      for (const change of changes) await this.send('UPDATE accounts SET balance = balance + ? WHERE id = ?', change);
       await this.commit();
     });
   }

@@ -152,7 +152,7 @@ test('a statement that is cut off is sent again, unless it may have committed or
   expect(await cutOff(7, ['SET autocommit = 0', ADD], 'SET autocommit = 1')).toEqual([1105, 1]);
   expect(await cutOff(8, ['BEGIN', ADD], 'TRUNCATE logging')).toEqual([1105, 1]);
   expect(await cutOff(9, ['BEGIN', ADD], 'CALL adds(#)')).toEqual([1105, 0]);
-  expect(await cutOff(10, ['BEGIN', ADD], 'INSERT INTO unsafe VALUES (#)')).toEqual([1105, 0]);
+  expect(await cutOff(10, ['BEGIN', `${GET} FOR UPDATE`], 'INSERT INTO unsafe VALUES (#)')).toEqual([1105, 0]);
   expect(await cutOff(11, ['SET autocommit = 0'], 'INSERT INTO unsafe VALUES (#)')).toEqual([1105, 0]);
   expect(await cutOff(12, [], ADD)).toEqual([1105, 1]);
   // Its id would be another one.

@@ -5,6 +5,7 @@ import * as p from '../../../src/protocol/constants.js';
 import { apiOf } from '../../support/api.js';
 import { expect, flavor, until } from '../../support/fixtures.js';
 import { holdReplica, onOneReplica, untilOnReplica } from '../../support/lagging.js';
+import { running } from '../../support/reading.js';
 import { errorOf, pinned } from '../../support/sharing.js';
 import { BEGINNINGS, RC, read, run, test } from '../../support/transactions.js';
 import { bytes, int } from '../../support/wire.js';
@@ -388,4 +389,32 @@ test('with splitting off, the status says what each mode would move', async ({ s
   expect(transactions.notes[1]).toBe(
     `split_transactions = "optimistic" would move ${Math.round(300 / onPrimary)}% of the primary's statements to replicas`,
   );
+});
+
+test('a read with a user variable moves the transaction while that costs nothing', async ({ splitting }) => {
+  const { client } = await splitting('optimistic');
+  await run(
+    client,
+    'BEGIN',
+    'SELECT * FROM b',
+    'SET @n = 1',
+    'SELECT @n := @n + v FROM t WHERE id = 1',
+    'UPDATE t SET v = @n WHERE id = 2',
+  );
+  expect(await read(client, 2)).toEqual([11, 'primary']);
+});
+
+test('KILL QUERY ends a move that waits for a lock, and leaves the transaction on its replica', async ({
+  cluster,
+  splitting,
+  direct,
+}) => {
+  const { client, stranger } = await splitting('optimistic');
+  const locker = await direct();
+  await run(client, 'BEGIN', 'SELECT v + 0 FROM t');
+  await locker.query('LOCK TABLES t WRITE');
+  const writing = errorOf(client.query('DELETE FROM b'));
+  await running(cluster.primary, 'v + 0');
+  await stranger.query(`KILL QUERY ${client.threadId}`);
+  expect([await writing, await read(client)]).toEqual([1317, [10, 'replica']]);
 });

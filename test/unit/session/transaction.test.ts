@@ -17,7 +17,9 @@ const observed = (status, tracked = '', more = {}) => ({
   status,
   characteristics: readCharacteristics(tracked),
   hasRead: false,
+  hasLocked: false,
   isOnReplica: false,
+  isSplit: false,
   defaults,
   ...more,
 });
@@ -184,4 +186,47 @@ describe('on a replica', () => {
   ])('%s decides the verdict', ([, statements, verdict]) => {
     expect(run(...statements).snapshot?.verdict).toBe(verdict);
   });
+});
+
+describe('a split transaction', () => {
+  const split = { isOnReplica: true, isSplit: true };
+  const reading = { ...split, hasRead: true };
+
+  test("is not read-only, though its replica's flags say so", () => {
+    const state = after(none, 'SELECT * FROM t', IN_READ_ONLY, '', reading);
+    expect(state).toMatchObject({ isSplit: true, mode: { isReadOnly: false }, characteristics: { access: undefined } });
+  });
+
+  test('keeps savepoints that no flag shows, and is bound by them only on the primary', () => {
+    const marked = after(none, 'SAVEPOINT a', MANUAL, '', split);
+    const deferred = next(marked, { type: 'deferred' });
+    expect(next(deferred, { type: 'resumed', ...observed(MANUAL, '', split) })).toEqual(marked);
+    expect(next(deferred, { type: 'resumed', ...observed(MANUAL) }).phase).toBe('unflagged');
+    expect(after(marked, 'SELECT * FROM t', IN_READ_ONLY, '', reading).savepoints).toEqual(['a']);
+  });
+
+  test.for([
+    [['ROLLBACK TO early'], false],
+    [['SAVEPOINT late', 'ROLLBACK TO late'], true],
+    [['SAVEPOINT early', 'ROLLBACK TO early'], true],
+  ])('after %j, it has its snapshot: %s', ([statements, hasSnapshot]) => {
+    const steps = ['SAVEPOINT early', 'SELECT * FROM t', ...statements];
+    const state = steps.reduce((before, sql) => after(before, sql, IN_READ_ONLY, '', reading), none);
+    expect(state.snapshot !== undefined).toBe(hasSnapshot);
+  });
+});
+
+test.for([
+  ['SELECT * FROM t', {}, true],
+  ['SHOW TABLES', {}, true],
+  ['SAVEPOINT a', {}, true],
+  ['SAVEPOINT `ä`', {}, false],
+  ['SELECT * FROM t', { hasLocked: true }, false],
+  ['SELECT * FROM t LOCK IN SHARE MODE', {}, false],
+  ['SET @a = (SELECT v FROM t)', {}, false],
+  ['SELECT f()', {}, false],
+  ['DELETE FROM t', { hasFailed: true }, false],
+])('after %s with %j, a transaction has neither written nor locked: %s', ([sql, more, isPlain]) => {
+  const state = after(after(none, 'BEGIN', IN, BEGUN), sql, IN, BEGUN, more);
+  expect([state.isPlain, after(state, 'SELECT 1', IN, BEGUN).isPlain]).toEqual([isPlain, isPlain]);
 });
