@@ -192,3 +192,16 @@ tests:
           - exp_labels: { severity: warning, instance: proxy-1 }
             exp_annotations:
               summary: proxy-1 is short of CPU; add workers or instances
+
+  - interval: 1m
+    input_series:
+      - series: 'sluice_applier_blocking_transactions{instance="proxy-1", source="main"}'
+        values: 0x10 1x10
+    alert_rule_test:
+      - { alertname: SluiceTransactionBlocksReplication, eval_time: 10m }
+      - alertname: SluiceTransactionBlocksReplication
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: proxy-1, source: main }
+            exp_annotations:
+              summary: A transaction holds up a replica of main; sluice status names its client

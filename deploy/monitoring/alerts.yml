@@ -95,3 +95,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is short of CPU; add workers or instances"
+
+      - alert: SluiceTransactionBlocksReplication
+        expr: sluice_applier_blocking_transactions > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "A transaction holds up a replica of {{ $labels.source }}; sluice status names its client"

@@ -54,6 +54,23 @@ test('it shows servers, the offload, its reasons and live charts', async ({ clus
   await shows('#trouble', /No answer from Sluice/);
 });
 
+test('it says what splitting would move, and names a transaction that holds up a replica', async ({
+  proxy,
+  connect,
+}) => {
+  const [client, other] = [await connect(), await connect()];
+  for (const sql of ['BEGIN', 'SELECT v FROM t', 'COMMIT']) await client.query(sql);
+  const { shows } = await open(proxy);
+  await shows('#sources', /split_transactions = "optimistic" would move 33% of the primary's statements/);
+  await client.query('START TRANSACTION READ ONLY');
+  expect(await client.value('SELECT @@server_id FROM t')).not.toBe(1);
+  await other.query('DROP TABLE t');
+  await shows(
+    '#sources',
+    new RegExp(`Replication on \\S+ waits for the transaction of client ${client.threadId} \\(app\\)`),
+  );
+});
+
 test('digests sort by a column, either way', async ({ proxy, connect }) => {
   const client = await connect();
   for (const name of ['once', 'twice', 'twice']) await client.query(`SELECT 1 AS ${name}`);
