@@ -88,7 +88,9 @@ export const FREE = [
   "SELECT RELEASE_LOCK('m')",
   'DROP TEMPORARY TABLE IF EXISTS b',
   'SELECT COUNT(*) FROM b',
-  'SELECT * FROM shop.doubled',
+  // After a view in another schema, MariaDB repeats the current schema in the next report, which only USE makes certain.
+  'USE other\0SELECT * FROM shop.doubled\0USE shop',
+  'USE shop\0SELECT * FROM doubled',
   'USE shop\0SELECT * FROM totalled',
   'USE shop\0SELECT * FROM noting\0SELECT COUNT(*) FROM copies',
   'USE shop\0INSERT INTO stamped (v) VALUES (#)',
