@@ -1,10 +1,8 @@
 // JDBC drivers, and Spring Boot with MyBatis on them: one JVM for all.
 
 import { sourceOf } from '../support/fixtures.js';
-import { PROGRAMS } from './programs.js';
+import { PROGRAMS, QUICK_START } from './programs.js';
 import { PATIENT, test } from './stage.js';
-
-const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Dfile.encoding=UTF-8'];
 
 test('Connector/J, MariaDB Connector/J, and Spring Boot on HikariCP and Druid', async ({ ownCluster, runChecks }) => {
   const second = await ownCluster({ replicas: 0, serverArguments: ['--server-id=11'] });

@@ -28,15 +28,22 @@ function built(name: string, files: string[], [command, ...args]: string[]) {
 
 const filesIn = (folder: string) => readdirSync(here(folder)).map((file) => `${folder}/${file}`);
 
+/** A JVM that has the classes of `sourceFolder`, and the libraries and resources of `project`. */
+async function jvm(project: string, sourceFolder: string) {
+  const copy = ['mvn', '--batch-mode', '--quiet', 'dependency:copy-dependencies', '-DoutputDirectory=lib'];
+  const libraries = join(await built(`${project}-libraries`, [`${project}/pom.xml`], copy), 'lib/*');
+  const sources = filesIn(sourceFolder);
+  const javac = ['javac', '-encoding', 'UTF-8', '-parameters', '-proc:none', '-cp', libraries, '-d', '.'];
+  const classes = await built(project, sources, [...javac, ...sources.map((file) => basename(file))]);
+  return tool('java', { CLASSPATH: [classes, here(`${project}/resources`), libraries].join(delimiter) });
+}
+
+export const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Dfile.encoding=UTF-8'];
+
 export const PROGRAMS = {
-  async java() {
-    const copy = ['mvn', '--batch-mode', '--quiet', 'dependency:copy-dependencies', '-DoutputDirectory=lib'];
-    const libraries = join(await built('java-libraries', ['java/pom.xml'], copy), 'lib/*');
-    const sources = filesIn('java/sluice');
-    const javac = ['javac', '-encoding', 'UTF-8', '-parameters', '-proc:none', '-cp', libraries, '-d', '.'];
-    const classes = await built('java', sources, [...javac, ...sources.map((file) => basename(file))]);
-    return tool('java', { CLASSPATH: [classes, here('java/resources'), libraries].join(delimiter) });
-  },
+  java: () => jvm('java', 'java/sluice'),
+
+  jpa: () => jvm('jpa', 'jpa/shop'),
 
   async node() {
     const install = ['npm', 'ci', '--ignore-scripts', '--no-audit', '--no-fund'];

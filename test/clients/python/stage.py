@@ -1,6 +1,7 @@
 """Reports checks to the test that runs this program, and asks it questions."""
 
 import os
+import sys
 import traceback
 
 TEXT = "你好 🌊 'single' \"double\" \\"
@@ -43,3 +44,10 @@ def role(server_id):
 def reaches_replica(server_id):
     ask("replicas caught up")
     equal(role(server_id()), "replica")
+
+
+def serve(handle):
+    """Answers each line of the input, an action and a product's id, with one line."""
+    for line in sys.stdin:
+        action, product_id = line.split()
+        print(handle(action, int(product_id)), flush=True)
