@@ -1,6 +1,7 @@
 // `sluice check`: validates the file and, unless offline, every server, account and grant.
 
 import { Command } from 'commander';
+import { groupBy } from '../config/group-by.js';
 import { type CheckReport, check } from '../tools/check/check.js';
 import type { Finding } from '../tools/check/finding.js';
 
@@ -26,8 +27,8 @@ export function checkCommand(): Command {
 }
 
 function describe({ findings }: CheckReport): string {
-  const groups = [...new Set(findings.map(headingOf))].map((heading) => {
-    const lines = findings.filter((finding) => headingOf(finding) === heading).flatMap(linesOf);
+  const groups = [...groupBy(findings, headingOf)].map(([heading, own]) => {
+    const lines = own.flatMap(linesOf);
     return (heading ? [heading, ...lines.map((line) => `  ${line}`)] : lines).map(printable).join('\n');
   });
   return [...groups, `${tally(findings, 'error')}, ${tally(findings, 'warning')}`].join('\n\n');

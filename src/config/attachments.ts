@@ -111,7 +111,7 @@ export class Attachments {
 }
 
 function withoutLineEnd(text: string): string {
-  return text.replace(/\n+$/, '');
+  return text.replace(/(?<!\n)\n+$/, '');
 }
 
 function checkPassword(text: string): void {

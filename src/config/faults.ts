@@ -1,17 +1,23 @@
 // Collects what is wrong with a file's keys, and names each key as the file's author sees it.
 
-import { distance } from 'fastest-levenshtein';
+import { PathTree } from './path-tree.js';
 
 export type KeyPath = readonly PropertyKey[];
 
+/** Far deeper than any setting lies. What is below is not looked at, since a key above it is at fault. */
+export const MAX_KEY_DEPTH = 32;
+/** A table's name is repeated in each fault inside it. */
+const MAX_SHOWN_NAME = 256;
+
 export class Faults {
   readonly all: { readonly path: KeyPath; readonly message: string }[] = [];
+  private readonly faulty = new PathTree<true>();
 
   /** The first fault of a key stands; later ones would be its echoes. */
   add(path: KeyPath, message: string): void {
-    if (!this.all.some((fault) => fault.path.length === path.length && startsWith(fault.path, path))) {
-      this.all.push({ path, message });
-    }
+    const place = this.faulty.grow(path);
+    if (!place.value) this.all.push({ path, message });
+    place.value = true;
   }
 
   /** Adds a sentence that starts with the key's name. */
@@ -21,16 +27,13 @@ export class Faults {
 
   /** Whether this key, one inside it or a table around it has a fault, so that its value proves nothing. */
   touches(path: KeyPath): boolean {
-    return this.all.some((fault) => startsWith(fault.path, path) || startsWith(path, fault.path));
+    return this.all.length > 0 && (this.faulty.at(path) ?? this.faulty.nearest(path)) !== undefined;
   }
 }
 
-function startsWith(path: KeyPath, prefix: KeyPath): boolean {
-  return prefix.every((key, index) => path[index] === key);
-}
-
 /** As in `"pool.max" in [sources.main]`, `"when.kind" in [[rules]] #2` or `[proxy]`. */
-export function describeKey(path: KeyPath): string {
+export function describeKey(whole: KeyPath): string {
+  const path = whole.map((key) => (typeof key === 'string' ? shorten(key) : key));
   const [section, entry] = path;
   const listed = typeof entry === 'number' && (section === 'users' || section === 'rules');
   const depth = listed || section === 'sources' ? 2 : 1;
@@ -43,16 +46,6 @@ export function quote(name: string): string {
   return JSON.stringify(name);
 }
 
-export function nearest(name: string, valid: readonly string[]): string | undefined {
-  const plain = (word: string): string => word.toLowerCase().replace(/[-_ ]/g, '');
-  const [best] = valid
-    .map((candidate) => ({ candidate, edits: distance(plain(name), plain(candidate)) }))
-    .sort((a, b) => a.edits - b.edits);
-  return best && best.edits <= Math.max(2, name.length / 3) && best.edits < name.length ? best.candidate : undefined;
-}
-
-/** The way out of a wrong name: the nearest valid one, or else all of them. */
-export function suggest(name: string, valid: readonly string[]): string {
-  const match = nearest(name, valid);
-  return match ? `did you mean ${quote(match)}?` : `use one of: ${valid.join(', ')}`;
+export function shorten(name: string): string {
+  return name.length > MAX_SHOWN_NAME ? `${name.slice(0, MAX_SHOWN_NAME)}…` : name;
 }

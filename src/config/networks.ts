@@ -20,6 +20,24 @@ export function parseNetwork(cidr: string): Network {
   return { address, prefix, family: version === 4 ? 'ipv4' : 'ipv6' };
 }
 
+/** Its family and the binary digits of its prefix, so a network lies within each one whose text starts its own. */
+export function networkBits(cidr: string): string {
+  const { address, prefix, family } = parseNetwork(cidr);
+  const digits =
+    family === 'ipv4'
+      ? address.split('.').map((byte) => Number(byte).toString(2).padStart(8, '0'))
+      : groupsOf(address).map((group) => Number.parseInt(group, 16).toString(2).padStart(16, '0'));
+  return `${family}:${digits.join('').slice(0, prefix)}`;
+}
+
+/** All eight of an IPv6 address. */
+function groupsOf(address: string): string[] {
+  // A URL spells an embedded IPv4 address in hexadecimal too.
+  const halves = new URL(`http://[${address}]`).hostname.slice(1, -1).split('::');
+  const [head = [], tail = []] = halves.map((half) => half.split(':').filter(Boolean));
+  return [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
+}
+
 export class Networks {
   private readonly list = new BlockList();
 

@@ -2,48 +2,61 @@
 
 import { type AST, getStaticTOMLValue, ParseError, parseTOML } from 'toml-eslint-parser';
 import type { Position } from './errors.js';
-import type { KeyPath } from './faults.js';
+import { type KeyPath, MAX_KEY_DEPTH } from './faults.js';
+import { PathTree } from './path-tree.js';
+
+/** The parser passes each character of a string as an argument, which takes room on the stack. */
+const MAX_STRING = 10_000;
+const STRING_OR_COMMENT = /"""(?:[^\\]|\\.)*?"{3,5}|'''.*?'{3,5}|"[^"\\]*(?:\\.[^"\\]*)*"|'[^']*'|#[^\n]*/gs;
+
+/** All else stays at its line and column. */
+function withoutLongStrings(text: string): string {
+  return text.replace(STRING_OR_COMMENT, (found) => {
+    if (found.length <= MAX_STRING || found.startsWith('#')) return found;
+    return `""${found.slice(2).replace(/[^\n]+/g, (line) => ' '.repeat(line.length))}`;
+  });
+}
 
 /** A key that the text lacks is placed at the nearest table around it. */
 export function locator(text: string): (path: KeyPath) => Position {
-  const positions = new Map<string, Position>();
+  const root = new PathTree<Position>();
 
-  function mark(path: KeyPath, { loc }: AST.TOMLNode): void {
+  /** Undefined for a key that lies deeper than any fault does. */
+  function mark(parent: PathTree<Position>, depth: number, keys: KeyPath, { loc }: AST.TOMLNode) {
+    const position = { line: loc.start.line, column: loc.start.column + 1 };
+    let place = parent;
     // `[a.b.c]` and `a.b.c = 1` also bring `a` and `a.b` into being.
-    for (let length = path.length; length > 0; length--) {
-      const id = JSON.stringify(path.slice(0, length));
-      if (length < path.length && positions.has(id)) return;
-      positions.set(id, { line: loc.start.line, column: loc.start.column + 1 });
+    for (const key of keys.slice(0, MAX_KEY_DEPTH - depth)) {
+      place = place.grow([key]);
+      place.value ??= position;
     }
+    if (depth + keys.length > MAX_KEY_DEPTH) return undefined;
+    place.value = position;
+    return place;
   }
 
-  function visit(node: AST.TOMLNode, path: KeyPath): void {
+  function visit(node: AST.TOMLNode, place: PathTree<Position>, depth: number): void {
+    const enter = (keys: KeyPath, at: AST.TOMLNode, inside: readonly AST.TOMLNode[]): void => {
+      const inner = mark(place, depth, keys, at);
+      if (inner) for (const each of inside) visit(each, inner, depth + keys.length);
+    };
     if (node.type === 'TOMLTable') {
-      mark(node.resolvedKey, node);
-      for (const entry of node.body) visit(entry, node.resolvedKey);
+      enter(node.resolvedKey, node, node.body);
     } else if (node.type === 'TOMLKeyValue') {
-      const key = [...path, ...getStaticTOMLValue(node.key)];
-      mark(key, node);
-      visit(node.value, key);
+      enter(getStaticTOMLValue(node.key), node, [node.value]);
     } else if (node.type === 'TOMLArray') {
-      for (const [index, element] of node.elements.entries()) {
-        mark([...path, index], element);
-        visit(element, [...path, index]);
-      }
+      for (const [index, element] of node.elements.entries()) enter([index], element, [element]);
     } else if ('body' in node) {
-      for (const entry of node.body) visit(entry, path);
+      for (const entry of node.body) visit(entry, place, depth);
     }
   }
 
   try {
-    visit(parseTOML(text, { tomlVersion: 'latest' }), []);
+    visit(parseTOML(withoutLongStrings(text), { tomlVersion: 'latest' }), root, 0);
   } catch (error) {
-    // Should the two parsers disagree about a text, its problems still name their keys.
-    if (!(error instanceof ParseError)) throw error;
+    // Should the two parsers disagree about a text, or a number be too long for this one, problems still name their keys.
+    if (!(error instanceof ParseError || error instanceof RangeError)) throw error;
   }
 
-  return function locate(path): Position {
-    if (path.length === 0) return { line: 1, column: 1 };
-    return positions.get(JSON.stringify(path)) ?? locate(path.slice(0, -1));
-  };
+  return (path) => root.nearest(path) ?? { line: 1, column: 1 };
 }

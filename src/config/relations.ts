@@ -3,7 +3,8 @@
 import { resolve } from 'node:path';
 import { formatAddress } from './address.js';
 import type { Address } from './config.js';
-import { describeKey, type Faults, type KeyPath, quote, suggest } from './faults.js';
+import { describeKey, type Faults, type KeyPath, quote } from './faults.js';
+import { References } from './references.js';
 import type { Draft, Settings } from './schema.js';
 
 type Source = Draft<Settings['sources'][string]>;
@@ -16,14 +17,15 @@ const X_LISTENERS = ['primary_listen', 'replica_listen'] as const;
 const MAX_SOCKET_PATH = 107;
 
 export function checkRelations(draft: Draft, directory: string, faults: Faults): void {
+  const references = new References(draft, faults);
   checkListeners(draft, directory, faults);
-  checkSources(draft, faults);
+  checkSources(draft, references, faults);
   for (const [name, source] of sourcesOf(draft)) checkXPorts(source, ['sources', name], faults);
-  checkUsers(draft, faults);
+  checkUsers(draft, references, faults);
   for (const [index, rule] of entriesOf(draft.rules)) {
     checkEffects(rule, ['rules', index], faults);
-    checkSourceName(rule.source, ['rules', index, 'source'], draft, faults);
-    checkTag(rule, ['rules', index, 'tag'], draft, faults);
+    references.checkSource(rule.source, ['rules', index, 'source']);
+    references.checkTag(rule.tag, rule.source, ['rules', index, 'tag']);
   }
   const names = entriesOf(draft.rules).map(
     ([index, rule]) => [ruleName(rule, index), ['rules', index, 'name']] as const,
@@ -73,7 +75,7 @@ function checkListeners(draft: Draft, directory: string, faults: Faults): void {
   if (proxy.tls.client_ca) faults.at(['proxy', 'tls', 'client_ca'], conflict);
 }
 
-function checkSources(draft: Draft, faults: Faults): void {
+function checkSources(draft: Draft, references: References, faults: Faults): void {
   const sources = sourcesOf(draft);
   const defaultKey = ['proxy', 'default_source'];
   if (sources.length === 0 && !faults.touches(['sources'])) {
@@ -85,7 +87,7 @@ function checkSources(draft: Draft, faults: Faults): void {
       `is needed with several sources; set it to one of: ${sources.map(([name]) => name).join(', ')}`,
     );
   }
-  checkSourceName(draft.proxy?.default_source, defaultKey, draft, faults);
+  references.checkSource(draft.proxy?.default_source, defaultKey);
 
   for (const [name, { primary, replicas, tls }] of sources) {
     const path = ['sources', name];
@@ -118,13 +120,13 @@ function checkXPorts({ primary, replicas, x }: Source, path: KeyPath, faults: Fa
   refuseRepeats(targets, 'give each server its X Protocol port, as in { address = "…", x_port = 33061 }', faults);
 }
 
-function checkUsers(draft: Draft, faults: Faults): void {
+function checkUsers(draft: Draft, references: References, faults: Faults): void {
   const users = entriesOf(draft.users);
   const names = users.map(([index, { name }]) => [name, ['users', index, 'name']] as const);
   refuseRepeats(names, 'list each user once; "password" takes a list', faults);
   for (const [index, { source, backend = {} }] of users) {
-    checkSourceName(source, ['users', index, 'source'], draft, faults);
-    for (const name of Object.keys(backend)) checkSourceName(name, ['users', index, 'backend', name], draft, faults);
+    references.checkSource(source, ['users', index, 'source']);
+    for (const name of Object.keys(backend)) references.checkSource(name, ['users', index, 'backend', name]);
   }
   if (users.length > 0 || faults.touches(['users'])) return;
 
@@ -153,27 +155,6 @@ function checkEffects(rule: Rule, path: KeyPath, faults: Faults): void {
   if (rule.route === 'primary' && rule.tag !== undefined) {
     faults.at([...path, 'tag'], 'chooses among replicas, but the route is "primary"; remove one of the two');
   }
-}
-
-function checkSourceName(name: string | undefined, path: KeyPath, draft: Draft, faults: Faults): void {
-  const known = Object.keys(draft.sources ?? {});
-  if (name === undefined || known.length === 0 || known.includes(name)) return;
-  faults.at(path, `names the unknown source ${quote(name)}; ${suggest(name, known)}`);
-}
-
-function checkTag({ tag, source }: Rule, path: KeyPath, draft: Draft, faults: Faults): void {
-  const sources = sourcesOf(draft).filter(([name]) => source === undefined || name === source);
-  const unsure = sources.some(([name]) =>
-    ['primary', 'replicas'].some((key) => faults.touches(['sources', name, key])),
-  );
-  if (tag === undefined || sources.length === 0 || unsure) return;
-
-  const servers = sources.flatMap(([, { primary, replicas = [] }]) => [primary, ...replicas]);
-  const known = [...new Set(servers.flatMap((server) => server?.tags ?? []))].filter((name) => name !== undefined);
-  if (known.includes(tag)) return;
-  const advice =
-    known.length > 0 ? suggest(tag, known) : `write a replica as { address = "…", tags = [${quote(tag)}] }`;
-  faults.at(path, `is ${quote(tag)}, which no server${source ? ` of ${quote(source)}` : ''} has; ${advice}`);
 }
 
 function refuseRepeats(

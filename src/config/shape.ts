@@ -1,8 +1,9 @@
 // Holds a parsed file against the schema, and words each mismatch for the file's author.
 
 import { z } from 'zod';
-import { describeKey, type Faults, type KeyPath, quote, suggest } from './faults.js';
+import { describeKey, type Faults, type KeyPath, quote, shorten } from './faults.js';
 import { type Draft, fileSchema } from './schema.js';
+import { suggest } from './suggestions.js';
 import { isTable } from './variables.js';
 
 type Issue = z.core.$ZodIssue;
@@ -19,10 +20,44 @@ const TYPE_NAMES: Record<string, string> = {
 
 /** Gives all that is valid even when there are faults, so that later checks can report theirs in the same run. */
 export function checkShape(document: unknown, faults: Faults): Draft {
-  const result = fileSchema.safeParse(document, { error: wordIssue, reportInput: true });
-  if (result.success) return result.data;
+  const result = unlessOverwhelmed(() => fileSchema.safeParse(document, { error: wordIssue, reportInput: true }));
+  if (result?.success) return result.data;
+  if (!result) return checkAllButBulk(document as object, faults);
   for (const issue of result.error.issues) report(issue, [], faults);
   return salvage(fileSchema, document) as Draft;
+}
+
+function checkAllButBulk(document: object, faults: Faults): Draft {
+  const path = bulkOf(document);
+  faults.at(path, 'has too many faults to list; try a few of its entries alone');
+  return checkShape(Object.fromEntries(Object.entries(document).filter(([section]) => section !== path[0])), faults);
+}
+
+/** Zod passes a list's issues on as arguments, and the stack has room for about 100,000. */
+function unlessOverwhelmed<Result>(parse: () => Result): Result | undefined {
+  try {
+    return parse();
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
+
+/** The largest section, or the innermost list or table in it that is still most of it. */
+function bulkOf(value: unknown, path: KeyPath = []): KeyPath {
+  const parts = partsOf(value).map(([key, part]) => ({ key, part, size: sizeOf(part) }));
+  const [largest] = parts.sort((a, b) => b.size - a.size);
+  const isBulk = largest && (path.length === 0 || largest.size > sizeOf(value) / 2);
+  return isBulk ? bulkOf(largest.part, [...path, largest.key]) : path;
+}
+
+function partsOf(value: unknown): [PropertyKey, unknown][] {
+  if (Array.isArray(value)) return [...value.entries()];
+  return isTable(value) ? Object.entries(value) : [];
+}
+
+function sizeOf(value: unknown): number {
+  return partsOf(value).reduce((sum, [, part]) => sum + sizeOf(part), 1);
 }
 
 function salvage(schema: z.core.$ZodType, value: unknown): unknown {
@@ -93,5 +128,5 @@ function unknownKey(table: KeyPath, key: string, valid: readonly string[]): stri
   });
   const advice = suggest(key, valid);
   const elsewhere = home && !advice.endsWith('?') ? `it belongs in [${home[0]}]` : undefined;
-  return `unknown key ${quote(key)} ${place}; ${elsewhere ?? advice}`;
+  return `unknown key ${quote(shorten(key))} ${place}; ${elsewhere ?? advice}`;
 }

@@ -12,6 +12,7 @@ interface Mistake {
 }
 
 const ADVICE: readonly (readonly [(mistake: Mistake) => boolean, string])[] = [
+  [({ reason }) => /excessively nested/.test(reason), 'lists or tables are nested too deeply; no setting needs that'],
   [({ reason }) => /redefine/.test(reason), 'this key or table is defined twice; keep one'],
   [
     ({ reason }) => /escape/.test(reason),
@@ -29,6 +30,9 @@ const ADVICE: readonly (readonly [(mistake: Mistake) => boolean, string])[] = [
   [({ reason }) => /unfinished string|control characters.* strings/.test(reason), 'a closing quote may be missing'],
 ];
 
+/** How much of a line is searched for the mistake. */
+const MAX_LINE = 4096;
+
 /** Throws an InvalidValue with a position. */
 export function parseToml(text: string): Record<string, unknown> {
   try {
@@ -36,7 +40,7 @@ export function parseToml(text: string): Record<string, unknown> {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const reason = /^(?:Invalid TOML document: )?(.*)/.exec(error.message)?.[1] ?? '';
-    const line = text.split('\n')[error.line - 1] ?? '';
+    const line = text.split('\n')[error.line - 1]?.slice(0, MAX_LINE) ?? '';
     const code = line.replace(/"(?:[^"\\]|\\.)*"|'[^']*'|#.*/g, (found) => (found.startsWith('#') ? '' : '""'));
     const damage = pasteDamage(line, code);
     const advice = damage ? `this line ${damage}` : ADVICE.find(([applies]) => applies({ reason, code }))?.[1];

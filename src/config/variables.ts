@@ -1,6 +1,6 @@
 // Replaces `${VAR}` and `${VAR:-default}` in a file's strings with values from the environment.
 
-import type { Faults, KeyPath } from './faults.js';
+import { type Faults, type KeyPath, MAX_KEY_DEPTH } from './faults.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -36,6 +36,7 @@ export function expandVariables(document: unknown, env: Environment, faults: Fau
 
   function expand(value: unknown, path: KeyPath): unknown {
     if (typeof value === 'string') return expandString(value, path);
+    if (path.length === MAX_KEY_DEPTH) return undefined;
     if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index]));
     if (!isTable(value)) return value;
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, expand(item, [...path, key])]));

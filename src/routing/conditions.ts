@@ -1,8 +1,9 @@
 // The conditions of `when`. Each looks up all the rules that a statement satisfies, so that no rule is tried alone.
 
 import { LRUCache } from 'lru-cache';
-import { RE2JS, RE2Set } from 're2js';
+import { RE2JS, RE2JSCompileException, RE2Set } from 're2js';
 import type { Risk, RuleConfig } from '../config/config.js';
+import { groupBy } from '../config/group-by.js';
 import { Networks } from '../config/networks.js';
 import { hasAlwaysTrue, surelyFilters } from '../sql/always-true.js';
 import { decodeName } from '../sql/charsets.js';
@@ -11,7 +12,7 @@ import type { Syntax } from '../sql/facts.js';
 import { isPlain, plainText } from '../sql/plain-text.js';
 import { NamePattern, tablePattern } from './name-patterns.js';
 import type { ClientFacts } from './route-hints.js';
-import { RuleSet } from './rule-set.js';
+import { type Members, RuleSet } from './rule-set.js';
 import type { Subject } from './subjects.js';
 
 /** One value of a condition, and the position of its rule. */
@@ -46,13 +47,12 @@ function remembered<Result extends object>(compute: (key: string) => Result): (k
   };
 }
 
-function indexBy<Key>(entries: readonly Entry[], capacity: number, keyOf: (value: string) => Key): Map<Key, RuleSet> {
-  const index = new Map<Key, RuleSet>();
-  for (const { rule, value } of entries) {
-    const key = keyOf(value);
-    index.set(key, new RuleSet(capacity, [...(index.get(key)?.members() ?? []), rule]));
-  }
-  return index;
+function rulesBy<Key>(entries: readonly Entry[], keyOf: (value: string) => Key): [Key, number[]][] {
+  return [...groupBy(entries, ({ value }) => keyOf(value))].map(([key, alike]) => [key, alike.map(({ rule }) => rule)]);
+}
+
+function indexBy<Key>(entries: readonly Entry[], capacity: number, keyOf: (value: string) => Key): Map<Key, Members> {
+  return new Map(rulesBy(entries, keyOf).map(([key, rules]) => [key, RuleSet.compact(capacity, rules)]));
 }
 
 /** The rules of those entries that pass a test. */
@@ -73,8 +73,13 @@ const byUser: Builder<ClientFacts> = (entries, capacity) => {
 };
 
 const byClient: Builder<ClientFacts> = (entries, capacity) => {
-  const items = entries.map(({ rule, value }) => ({ rule, networks: new Networks([value]) }));
-  const rulesAt = remembered((address) => rulesOf(items, capacity, ({ networks }) => networks.has(address)));
+  const items = rulesBy(entries, String).map(([cidr, rules]) => ({ rules, networks: new Networks([cidr]) }));
+  const rulesAt = remembered((address) =>
+    RuleSet.compact(
+      capacity,
+      items.filter(({ networks }) => networks.has(address)).flatMap(({ rules }) => rules),
+    ),
+  );
   return ({ address }, found) => found.addAll(address === undefined ? undefined : rulesAt(address));
 };
 
@@ -121,9 +126,9 @@ const RISKS: Record<Risk, (subject: Subject) => boolean> = {
 };
 
 const byRisk: Builder<Subject> = (entries, capacity) => {
-  const risks = [...indexBy(entries, capacity, (risk) => RISKS[risk as Risk])].map(([test, rules]) => ({
+  const risks = rulesBy(entries, (risk) => RISKS[risk as Risk]).map(([test, rules]) => ({
     test,
-    rules,
+    rules: new RuleSet(capacity, rules),
   }));
   return (subject, found, candidates) => {
     for (const { test, rules } of risks) if (rules.overlaps(candidates) && test(subject)) found.addAll(rules);
@@ -152,13 +157,29 @@ const byDigest: Builder<Subject> = (entries, capacity) => {
   };
 };
 
-const bySql: Builder<Subject> = (entries) => {
+type Search = (text: string, found: RuleSet) => void;
+
+/** One pass over the text for all the patterns, unless together they are more than RE2 takes. */
+function searchFor(entries: readonly Entry[]): Search {
   const patterns = new RE2Set(RE2Set.UNANCHORED, RE2JS.CASE_INSENSITIVE | RE2JS.DOTALL);
   for (const { value } of entries) patterns.add(value);
-  patterns.compile();
-  const search = (text: string, found: RuleSet): void => {
+  try {
+    patterns.compile();
+  } catch (error) {
+    if (!(error instanceof RE2JSCompileException) || entries.length === 1) throw error;
+    const middle = entries.length >> 1;
+    const halves = [entries.slice(0, middle), entries.slice(middle)].map(searchFor);
+    return (text, found) => {
+      for (const search of halves) search(text, found);
+    };
+  }
+  return (text, found) => {
     for (const match of patterns.match(text)) found.add((entries[match] as Entry).rule);
   };
+}
+
+const bySql: Builder<Subject> = (entries) => {
+  const search = searchFor(entries);
   return ({ outline: { first, end: tokensEnd }, start, end }, found) => {
     const sent = first.sql.toString('latin1', start, end);
     if (first.start === start && isPlain(sent)) search(sent, found);

@@ -4,26 +4,44 @@ import { RE2JS } from 're2js';
 
 export class NamePattern {
   readonly text: string;
-  private readonly regex: RE2JS | undefined;
+  /** It has no wildcard. */
+  readonly isPlain: boolean;
+  /** What stands before the first wildcard and after the last. */
+  private readonly start: string;
+  private readonly end: string;
+  /** Compiled for the first name that has that start and end, since most patterns of a long list never meet one. */
+  private regex: RE2JS | undefined;
 
   constructor(spelled: string) {
     this.text = spelled.replaceAll('`', '').toLowerCase();
-    const source = this.text.replace(
-      /[*?]|[^*?]+/g,
-      (part) => ({ '*': '.*', '?': '.' })[part[0] ?? ''] ?? RE2JS.quote(part),
-    );
-    this.regex = /[*?]/.test(this.text) ? RE2JS.compile(source, RE2JS.DOTALL) : undefined;
+    const literals = this.text.split(/[*?]/);
+    this.isPlain = literals.length === 1;
+    this.start = literals[0] ?? '';
+    this.end = literals.at(-1) ?? '';
   }
 
   /** The name is in lower case. */
   matches(name: string): boolean {
-    return this.regex ? this.regex.matches(name) : name === this.text;
+    if (this.isPlain) return name === this.text;
+    if (!name.startsWith(this.start) || !name.endsWith(this.end)) return false;
+    const literal = this.start.length + this.end.length;
+    if (this.text.length === literal + 1 && this.text[this.start.length] === '*') return name.length >= literal;
+    this.regex ??= compile(this.text);
+    return this.regex.matches(name);
   }
 
   /** Whether it is sure to match all that the other does. */
   covers(other: NamePattern): boolean {
-    return this.text === other.text || (!(other.regex && this.text.includes('?')) && this.matches(other.text));
+    return this.text === other.text || ((other.isPlain || !this.text.includes('?')) && this.matches(other.text));
   }
+}
+
+function compile(text: string): RE2JS {
+  const source = text.replace(
+    /\*+|\?|[^*?]+/g,
+    (part) => ({ '*': '.*', '?': '.' })[part[0] ?? ''] ?? RE2JS.quote(part),
+  );
+  return RE2JS.compile(source, RE2JS.DOTALL);
 }
 
 export interface TablePattern {

@@ -1,11 +1,19 @@
 // A set of rules, by their positions in the file.
 
+/** Rules to add to a set. */
+export type Members = RuleSet | readonly number[];
+
 export class RuleSet {
   private readonly words: Int32Array;
 
   constructor(capacity: number, members: Iterable<number> = []) {
     this.words = new Int32Array(Math.ceil(capacity / 32));
     for (const member of members) this.add(member);
+  }
+
+  /** The smaller form. A set for each of many values would take room by the square of the number of rules. */
+  static compact(capacity: number, members: readonly number[]): Members {
+    return members.length * 32 < capacity ? members : new RuleSet(capacity, members);
   }
 
   add(rule: number): void {
@@ -16,8 +24,12 @@ export class RuleSet {
     for (let i = 0; i < this.words.length; i++) this.words[i] = other.word(i);
   }
 
-  addAll(other: RuleSet | undefined): void {
-    if (other) for (let i = 0; i < this.words.length; i++) this.words[i] = this.word(i) | other.word(i);
+  addAll(other: Members | undefined): void {
+    if (other instanceof RuleSet) {
+      for (let i = 0; i < this.words.length; i++) this.words[i] = this.word(i) | other.word(i);
+    } else if (other) {
+      for (const rule of other) this.add(rule);
+    }
   }
 
   keepOnly(other: RuleSet): void {

@@ -1,38 +1,9 @@
 // Rules that can never apply, for `sluice check`. A rule is reported only when that is certain.
 
 import type { Config, RuleConfig } from '../config/config.js';
-import { Networks, parseNetwork } from '../config/networks.js';
-import { digestIdOf } from './conditions.js';
-import { NamePattern, tablePattern } from './name-patterns.js';
+import { coveringRules } from './covering-rules.js';
 
 type When = RuleConfig['when'];
-
-const same = (a: string, b: string): boolean => a === b;
-
-/** Whether a condition's value `a` matches all that `b` does. */
-const COVERS: Record<keyof When, (a: string, b: string) => boolean> = {
-  user: same,
-  kind: same,
-  risk: same,
-  sql: same,
-  digest: (a, b) => digestIdOf(a) === digestIdOf(b),
-  schema: (a, b) => new NamePattern(a).covers(new NamePattern(b)),
-  table: (a, b) => {
-    const [wide, narrow] = [tablePattern(a), tablePattern(b)];
-    return wide.name.covers(narrow.name) && (wide.schema?.covers(narrow.schema ?? new NamePattern('*')) ?? true);
-  },
-  client: (a, b) => {
-    const [wide, narrow] = [parseNetwork(a), parseNetwork(b)];
-    return wide.family === narrow.family && wide.prefix <= narrow.prefix && new Networks([a]).has(narrow.address);
-  },
-};
-
-function covers(wide: When, narrow: When): boolean {
-  return (Object.keys(COVERS) as (keyof When)[]).every((key) => {
-    const values = wide[key];
-    return !values || narrow[key]?.every((b) => values.some((a) => COVERS[key](a, b)));
-  });
-}
 
 /** The kinds that never have a table, and the only kinds that can lack a WHERE. */
 const WITHOUT_TABLES = [
@@ -49,9 +20,9 @@ const WITHOUT_TABLES = [
 ];
 const FILTERED = ['update', 'delete'];
 
-function contradiction({ user, kind, table, risk }: When, { users, sources }: Config): string | undefined {
-  const anyUser = [...sources.values()].some(({ passthrough }) => passthrough);
-  if (user && !anyUser && !users.some(({ name }) => user.includes(name))) {
+/** `users` is undefined if a user of any name can log in. */
+function contradiction({ user, kind, table, risk }: When, users: ReadonlySet<string> | undefined): string | undefined {
+  if (user && users && !user.some((name) => users.has(name))) {
     return `no user is named ${user.map((name) => `"${name}"`).join(' or ')}`;
   }
   if (table && kind?.every((name) => WITHOUT_TABLES.includes(name))) return `no table is found in ${kind.join(' or ')}`;
@@ -61,20 +32,15 @@ function contradiction({ user, kind, table, risk }: When, { users, sources }: Co
   return undefined;
 }
 
-/** A deny rule comes before all others wherever it stands; otherwise the earlier rule does. */
-function precedes(rules: readonly RuleConfig[], a: RuleConfig, b: RuleConfig): boolean {
-  const earlier = rules.indexOf(a) < rules.indexOf(b);
-  if (a.dryRun) return false;
-  return a.route === 'deny' ? earlier || b.route !== 'deny' || b.dryRun : earlier && b.route !== 'deny';
-}
-
-export function unreachableRules(config: Config): { rule: string; why: string }[] {
-  const { rules } = config;
-  return rules.flatMap((rule) => {
-    const cover = rules.find((other) => precedes(rules, other, rule) && covers(other.when, rule.when));
+export function unreachableRules({ rules, users, sources }: Config): { rule: string; why: string }[] {
+  const anyUser = [...sources.values()].some(({ passthrough }) => passthrough);
+  const names = anyUser ? undefined : new Set(users.map(({ name }) => name));
+  const covers = coveringRules(rules);
+  return rules.flatMap((rule, position) => {
+    const cover = covers[position];
     const hidden =
       cover && `the ${cover.route === 'deny' ? 'deny' : 'earlier'} rule "${cover.name}" matches all that it does`;
-    const why = contradiction(rule.when, config) ?? hidden;
+    const why = contradiction(rule.when, names) ?? hidden;
     return why ? { rule: rule.name, why } : [];
   });
 }

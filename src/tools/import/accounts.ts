@@ -2,6 +2,7 @@
 
 import type { DataSource } from './data-source.js';
 import type { Group } from './grouping.js';
+import { UniqueNames } from './unique-names.js';
 
 export interface Login {
   readonly user: string;
@@ -9,30 +10,34 @@ export interface Login {
   readonly password: string;
 }
 
-function isSameAccount(a: DataSource, b: DataSource): boolean {
-  return a.user === b.user && a.password.digest === b.password.digest;
+/** Equal for two data sources that have the same account. */
+function accountOf({ user, password }: DataSource): string {
+  return JSON.stringify([user, password.digest]);
 }
 
 export class Accounts {
   /** What each variable is for. */
   readonly purposes = new Map<string, string>();
-  private readonly known: { readonly source: DataSource; readonly login: Login }[] = [];
-  private readonly taken: Set<string | undefined>;
+  private readonly known = new Map<string, Login>();
+  private readonly variables: UniqueNames;
 
   constructor(
     groups: readonly Group[],
     private readonly notes: string[],
   ) {
-    this.taken = new Set(groups.flatMap(({ members }) => members.map(({ password }) => password.variable)));
+    this.variables = new UniqueNames(
+      groups.flatMap(({ members }) => members.flatMap(({ password }) => password.variable ?? [])),
+    );
   }
 
   /** The same object for sources that have the same account. */
   loginOf({ name, members: [source, ...replicas] }: Group): Login {
-    for (const { entry } of replicas.filter((replica) => replica.user && !isSameAccount(replica, source))) {
+    const account = accountOf(source);
+    for (const { entry } of replicas.filter((replica) => replica.user && accountOf(replica) !== account)) {
       this.notes.push(`${entry.key} has an account of its own; Sluice logs in to replicas as it does to their primary`);
     }
-    const known = this.known.find((other) => isSameAccount(other.source, source));
-    if (known) return known.login;
+    const known = this.known.get(account);
+    if (known) return known;
 
     const { entry, user, password } = source;
     const variable = password.variable ?? this.newVariable(name, 'PASSWORD');
@@ -43,7 +48,7 @@ export class Accounts {
       user: user ?? this.unknownUser(name, entry.key),
       password: `\${${variable}${password.empty ? ':-' : ''}}`,
     };
-    this.known.push({ source, login });
+    this.known.set(account, login);
     return login;
   }
 
@@ -60,9 +65,6 @@ export class Accounts {
         .toUpperCase()
         .match(/[A-Z\d]+/g) ?? [];
     const stem = [...(/^[A-Z]/.test(words[0] ?? '') ? [] : ['DB']), ...words, suffix].join('_');
-    let name = stem;
-    for (let count = 2; this.taken.has(name); count++) name = `${stem}_${count}`;
-    this.taken.add(name);
-    return name;
+    return this.variables.take(stem);
   }
 }

@@ -112,8 +112,6 @@ function resolve(text: string | undefined, { properties }: Entry): string | unde
   }
 }
 
-function decryptsByFilter({ scopes, properties }: Entry): boolean {
-  return scopes.some((scope) =>
-    /config\.decrypt=true/.test(properties.at([...scope, 'connection-properties'])?.value ?? ''),
-  );
+function decryptsByFilter(entry: Entry): boolean {
+  return entry.settings('connection-properties').some(({ value }) => value.includes('config.decrypt=true'));
 }

@@ -1,6 +1,7 @@
 // Puts the sources together as the tables of a proxy.toml, and proves that they are valid.
 
 import { Faults } from '../../config/faults.js';
+import { groupBy } from '../../config/group-by.js';
 import { checkRelations } from '../../config/relations.js';
 import { checkShape } from '../../config/shape.js';
 import { expandVariables } from '../../config/variables.js';
@@ -38,27 +39,33 @@ export function documentOf(
   // dynamic-datasource is lax unless told otherwise, and Sluice is strict.
   const strict = properties.at([...DYNAMIC, 'strict']);
   const dynamic = properties.under(DYNAMIC).length > 0;
+  const bySchema = groupBy(groups, ({ members: [lead] }) => schemaOf(lead)?.toLowerCase());
   return {
     proxy: {
       default_source: main.name,
       strict: dynamic ? isTrue(strict && main.members[0].entry.plain(strict)) : undefined,
     },
     users: [{ name: login.user, password: login.password, backend: unlessEmpty(Object.fromEntries(others)) }],
-    sources: Object.fromEntries(groups.map((group) => [group.name, sourceOf(group, groups, notes)])),
+    sources: Object.fromEntries(groups.map((group) => [group.name, sourceOf(group, main, bySchema, notes)])),
   };
 }
 
-function sourceOf(group: Group, groups: readonly Group[], notes: string[]): SourceTable {
+function sourceOf(
+  group: Group,
+  main: Group,
+  bySchema: ReadonlyMap<string | undefined, readonly Group[]>,
+  notes: string[],
+): SourceTable {
   const [lead, ...followers] = group.members;
   const [primary, ...replicas] = addressesOf(group, notes);
   const schema = schemaOf(lead);
-  const owner = groups.find(({ members: [other] }) => schemaOf(other)?.toLowerCase() === schema?.toLowerCase());
-  if (!schema && group !== groups[0]) {
+  const owner = bySchema.get(schema?.toLowerCase())?.[0];
+  if (!schema && group !== main) {
     notes.push(`${lead.entry.key} names no schema; reach it with /* sluice: source=${group.name} */`);
   } else if (schema && owner !== group) {
     notes.push(`${group.name} has the same schema as ${owner?.name}; reach it with /* sluice: source=${group.name} */`);
   }
-  const pool = Object.assign({}, ...group.members.map((member) => member.pool).reverse()) as Pool;
+  const pool = Object.fromEntries(group.members.toReversed().flatMap((member) => Object.entries(member.pool)));
   for (const { entry, pool: own, tls } of followers) {
     const differing = Object.keys(own)
       .filter((key) => own[key] !== pool[key])
@@ -80,11 +87,16 @@ function unlessEmpty<T extends object>(value: T): T | undefined {
   return Object.keys(value).length > 0 ? value : undefined;
 }
 
+const SAMPLE_PORTS = 65_536 - 3307;
+
 /** The variables that have no default, each with a value that would fit its place. */
 export function neededVariables(document: ProxyDocument): Map<string, string> {
   const references = [...JSON.stringify(document).matchAll(/(:?)\$\{(\w+)\}/g)];
   return new Map(
-    references.map(([, colon, name = ''], index) => [name, colon ? String(3307 + index) : `value-${index}`]),
+    references.map(([, colon, name = ''], index) => [
+      name,
+      colon ? String(3307 + (index % SAMPLE_PORTS)) : `value-${index}`,
+    ]),
   );
 }
 

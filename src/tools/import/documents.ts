@@ -2,32 +2,16 @@
 
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { parseLines } from 'dot-properties';
-import { type Document, type ErrorCode, LineCounter, parseAllDocuments } from 'yaml';
+import { Pair, parseLines } from 'dot-properties';
 import { ConfigError, InvalidValue } from '../../config/errors.js';
 import { pasteDamage } from '../../config/paste-damage.js';
 import { readText } from '../../config/text-file.js';
+import { MAX_DEPTH, TOO_DEEP } from './limits.js';
 import { Properties, type Property, pathOf } from './properties.js';
-
-const YAML_FAULTS: Partial<Record<ErrorCode, string>> = {
-  TAB_AS_INDENT: 'a tab is used to indent; use spaces',
-  DUPLICATE_KEY: 'a key is repeated; merge the two',
-  BAD_INDENT: 'the indentation is wrong',
-  BAD_DQ_ESCAPE: 'a backslash in double quotes starts no escape; use single quotes',
-  BAD_SCALAR_START: 'a value starts with a reserved character; put it in quotes',
-  MISSING_CHAR: 'a quote, a bracket or the ": " after a key is missing',
-};
-
-/** What Maven replaces at build time, such as `@profile@`. Until then it is not valid YAML. */
-const BUILD_TOKEN = /(?<=(?::|^[ \t]*-)[ \t]{1,80})@[\w.-]+@(?=[ \t]*(?:#.*)?$)/gm;
+import { type Damage, fromYaml } from './yaml-documents.js';
 
 /** A line up to its value. In YAML, the space after the colon is syntax too. */
 const KEY = /^[\s\u200b]*[\w.[\]-]+[\s\u200b]*(?:[=：＝]|:\s?)/;
-
-interface Damage {
-  readonly line: number;
-  readonly fault: string;
-}
 
 export function readDocuments(path: string, notes: string[]): Properties[] {
   try {
@@ -68,44 +52,15 @@ function firstDamage(text: string): Damage | undefined {
 }
 
 function fromProperties(text: string): Property[][] {
-  return text.split(/^[#!]---[ \t]*$/m).map((document) =>
-    parseLines(document)
-      .filter((line) => Array.isArray(line))
-      .map(([key = '', value = '']) => ({ path: pathOf(key), value })),
+  const documents = text.split(/^[#!]---[ \t]*$/m);
+  return documents.map((document, index) =>
+    parseLines(document, true)
+      .filter((line) => line instanceof Pair)
+      .map(({ key, value, range: [start] }) => {
+        const path = pathOf(key);
+        if (path.length <= MAX_DEPTH) return { path, value };
+        const before = documents.slice(0, index).join('') + document.slice(0, start);
+        throw new InvalidValue(TOO_DEEP, { line: before.split('\n').length, column: 1 });
+      }),
   );
-}
-
-function fromYaml(text: string, damage: Damage | undefined): Property[][] {
-  const lineCounter = new LineCounter();
-  // With this schema every value stays the text that was written: 0123 is no octal number.
-  const options = { schema: 'failsafe', merge: true, prettyErrors: false, logLevel: 'error', lineCounter } as const;
-  return parseAllDocuments(text.replace(BUILD_TOKEN, "'$&'"), options).map((document) => {
-    const [error] = document.errors;
-    if (!error) return flatten(contentOf(document), []);
-    // The parser stumbles only on a later line.
-    if (damage)
-      throw new InvalidValue(`is not valid YAML: this line ${damage.fault}`, { line: damage.line, column: 1 });
-    const { line, col } = lineCounter.linePos(error.pos[0]);
-    const fault = YAML_FAULTS[error.code] ?? 'check the indentation, and that a space follows each colon';
-    throw new InvalidValue(`is not valid YAML: ${fault}`, { line, column: col });
-  });
-}
-
-function contentOf(document: Document): unknown {
-  try {
-    const content = document.toJS();
-    // Fails for an alias inside its own anchor.
-    JSON.stringify(content);
-    return content;
-  } catch {
-    throw new InvalidValue('has an alias that cannot be resolved; put a value that starts with "*" in quotes');
-  }
-}
-
-function flatten(node: unknown, path: readonly string[]): Property[] {
-  if (typeof node === 'object' && node !== null) {
-    return Object.entries(node).flatMap(([key, child]) => flatten(child, [...path, ...pathOf(key)]));
-  }
-  const value = String(node ?? '');
-  return path.length > 0 ? [{ path, value: /^(~|null)$/.test(value) ? '' : value }] : [];
 }

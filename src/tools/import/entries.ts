@@ -1,7 +1,7 @@
 // Finds the data sources among the settings, under any prefix, and the settings that apply to each.
 
-import { byDefault, expand } from './placeholders.js';
-import { idOf, type Properties, type Property, relaxed, spell, Unusable } from './properties.js';
+import { byDefault, expand, plainValue } from './placeholders.js';
+import { idOf, type Properties, type Property, relaxed, type Scope, spell, Unusable } from './properties.js';
 
 /** Parts of a key that name a connection pool, and not a data source. */
 const POOLS = ['hikari', 'druid', 'dbcp2', 'dbcp', 'tomcat', 'c3p0', 'pool', 'configuration'];
@@ -14,7 +14,7 @@ export class Entry {
   /** What was looked up, and so is either carried over or explained. */
   readonly used = new Set<Property>();
   /** The places that hold its settings, the most specific first. */
-  readonly scopes: readonly (readonly string[])[];
+  readonly scopes: readonly Scope[];
   readonly name: string;
 
   constructor(
@@ -22,7 +22,10 @@ export class Entry {
     readonly properties: Properties,
     parents: readonly (readonly string[])[],
   ) {
-    this.scopes = [path, ...parents].flatMap((scope) => [...POOLS.map((pool) => [...scope, pool]), scope]);
+    this.scopes = [path, ...parents]
+      .map((each) => properties.scope(each))
+      .flatMap((scope) => [...POOLS.map((pool) => scope?.child(pool)), scope])
+      .filter((scope) => scope !== undefined);
     this.name = nameOf(path);
   }
 
@@ -32,14 +35,27 @@ export class Entry {
 
   /** The setting in the nearest scope that has any of these names. */
   find(...names: string[]): Property | undefined {
-    const found = this.scopes.flatMap((scope) => names.flatMap((name) => this.properties.at([...scope, name]) ?? []));
+    const found = this.settings(...names);
     for (const property of found) this.used.add(property);
     return found[0];
   }
 
+  /** Those of every scope, without marking them as used. */
+  settings(...names: string[]): Property[] {
+    const keys = names.map(relaxed);
+    const found: Property[] = [];
+    for (const scope of this.scopes) {
+      for (const key of keys) {
+        const property = scope.child(key)?.value?.own;
+        if (property) found.push(property);
+      }
+    }
+    return found;
+  }
+
   /** With each placeholder replaced by its default. */
   plain(property: Property): string {
-    return expand(property.value, this.properties, byDefault).trim();
+    return plainValue(spell(property.path), property.value, this.properties).trim();
   }
 }
 

@@ -1,9 +1,12 @@
 // Makes sources of data sources: a replica joins the primary that has its schema, and any other stands alone.
 
+import { groupBy } from '../../config/group-by.js';
+import { isPrimaryName, isReplicaName, PRIMARY_WORD, PrimaryNames } from './affinity.js';
 import type { DataSource } from './data-source.js';
-import { isSameAddress } from './jdbc-url.js';
+import { serverOf } from './jdbc-url.js';
 import { withDefaults } from './placeholders.js';
-import { type Properties, relaxed } from './properties.js';
+import type { Properties } from './properties.js';
+import { UniqueNames } from './unique-names.js';
 
 export interface Group {
   readonly name: string;
@@ -11,22 +14,8 @@ export interface Group {
   readonly members: [DataSource, ...DataSource[]];
 }
 
-const PRIMARY_WORD = /^(masters?|primary|main|writer?|leader|rw)$/;
-// Not "secondary", which as often names another database.
-const REPLICA_WORD = /^(slaves?|slaver|replicas?|read|readers?|readonly|standby|followers?|ro)$/;
-
-function wordsOf({ entry }: DataSource): string[] {
-  const spaced = entry.name.replace(/([a-z])([A-Z])/g, '$1 $2').toLowerCase();
-  return (
-    spaced
-      .replace(/read.?write/, 'rw')
-      .replace(/(master|slave|replica(?!t))s?/g, ' $1 ')
-      .match(/\p{L}+|\d+/gu) ?? []
-  );
-}
-
-function isReplica(source: DataSource): boolean {
-  return wordsOf(source).some((word) => REPLICA_WORD.test(word));
+function isReplica({ entry }: DataSource): boolean {
+  return isReplicaName(entry.name);
 }
 
 export function schemaOf({ schema }: DataSource): string | undefined {
@@ -35,47 +24,44 @@ export function schemaOf({ schema }: DataSource): string | undefined {
 
 export function groupSources(sources: readonly DataSource[], notes: string[]): Group[] {
   const groups: Group[] = [];
+  const names = new UniqueNames();
   const found = (source: DataSource): void => {
-    let name = source.entry.name;
-    for (let count = 2; groups.some((group) => group.name === name); count++) name = `${source.entry.name}_${count}`;
-    groups.push({ name, members: [source] });
+    groups.push({ name: names.take(source.entry.name), members: [source] });
   };
   sources.filter((source) => !isReplica(source)).forEach(found);
-  const primaries = [...groups];
+  const primaries = groupBy(groups, ({ members: [primary] }) => schemaOf(primary));
+  const indexes = new Map<string | undefined, PrimaryNames>();
 
   for (const replica of sources.filter(isReplica)) {
-    const [best, next] = primaries
-      .filter(({ members: [primary] }) => schemaOf(primary) === schemaOf(replica))
-      .map((group) => ({ group, score: affinity(group.members[0], replica) }))
-      .sort((a, b) => b.score - a.score);
-    const { key } = replica.entry;
-    if (best) best.group.members.push(replica);
-    else found(replica);
-    if (!best) notes.push(`${key} is named like a replica, but no primary has its schema; it is a source of its own`);
-    else if (best.score === next?.score)
-      notes.push(`${key} could follow several primaries; it is put with ${best.group.name}`);
+    const { key, name } = replica.entry;
+    const schema = schemaOf(replica);
+    const candidates = primaries.get(schema);
+    if (!candidates) {
+      found(replica);
+      notes.push(`${key} is named like a replica, but no primary has its schema; it is a source of its own`);
+      continue;
+    }
+    const index = indexes.get(schema) ?? new PrimaryNames(candidates.map(({ members }) => members[0].entry.name));
+    indexes.set(schema, index);
+    const { position, isTied } = index.closestTo(name);
+    const best = candidates[position] as Group;
+    best.members.push(replica);
+    if (isTied) notes.push(`${key} could follow several primaries; it is put with ${best.name}`);
   }
   return groups;
 }
 
-/** `order_slave` belongs to `order_master` before `user_master`, and `slave` to `master` before `other`. */
-function affinity(primary: DataSource, replica: DataSource): number {
-  const [ours, theirs] = [wordsOf(replica), wordsOf(primary)];
-  const shared = theirs.filter((word) => ours.includes(word) && !/^\d/.test(word)).length;
-  const extended = Number(relaxed(replica.entry.name).startsWith(relaxed(primary.entry.name)));
-  return 4 * extended + 2 * shared + Number(theirs.some((word) => PRIMARY_WORD.test(word)));
-}
-
 /** The primary's address, and then each other one once. */
 export function addressesOf({ members }: Group, notes: string[]): string[] {
-  const addresses: string[] = [];
+  const addresses = new Map<string, string>();
   for (const { entry, addresses: own } of members) {
     for (const address of own) {
-      if (!addresses.some((other) => isSameAddress(other, address))) addresses.push(address);
+      const server = serverOf(address);
+      if (!addresses.has(server)) addresses.set(server, address);
       else notes.push(`${entry.key} names ${address}, which its source already has; it is listed once`);
     }
   }
-  return addresses;
+  return [...addresses.values()];
 }
 
 export const DYNAMIC = ['spring', 'datasource', 'dynamic'];
@@ -90,7 +76,7 @@ export function defaultGroup(groups: readonly Group[], properties: Properties, n
   const chosen =
     named ??
     having(({ entry }) => PRIMARY_WORD.test(entry.name.toLowerCase())) ??
-    having((source) => !isReplica(source) && wordsOf(source).some((word) => PRIMARY_WORD.test(word))) ??
+    having((source) => !isReplica(source) && isPrimaryName(source.entry.name)) ??
     groups[0];
   if (wanted && !named) {
     notes.push(

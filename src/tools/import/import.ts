@@ -26,7 +26,7 @@ export function importSpring(path: string, profiles?: readonly string[]): Import
     const notes: string[] = [];
     return convert(loadSettings(path, profiles, notes), notes);
   } catch (error) {
-    throw error instanceof Unusable ? new Error(`${path}: a setting ${error.message}`) : error;
+    throw error instanceof Unusable ? new Error(`${path}: ${error.key ?? 'a setting'} ${error.message}`) : error;
   }
 }
 

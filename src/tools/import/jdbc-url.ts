@@ -79,11 +79,14 @@ function splitHosts(authority: string, parameters: Map<string, string>): string[
   if (!hosts[0]?.includes('@') && hosts.some((host) => /^[^(]*@/.test(host))) {
     throw new Unusable('is malformed; escape any password in it');
   }
-  return hosts.map((host) => {
-    const [, user, password, rest] = /^(?!address=|\()((?:\$\{[^}]*\}|[^:])*)(?::(.*))?@(.*)$/s.exec(host.trim()) ?? [];
+  return hosts.map((written) => {
+    const host = written.trim();
+    const at = host.lastIndexOf('@');
+    if (at < 0 || /^(address=|\()/.test(host)) return host;
+    const [, user, password] = /^((?:\$\{[^}]*\}|[^:])*)(?::(.*))?$/s.exec(host.slice(0, at)) ?? [];
     if (user && !parameters.has('user')) parameters.set('user', percentDecode(user));
     if (password && !parameters.has('password')) parameters.set('password', percentDecode(password));
-    return (rest ?? host).trim();
+    return host.slice(at + 1).trim();
   });
 }
 
@@ -122,8 +125,8 @@ export function sampleOf(address: string): string {
   return withDefaults(address.replace(/:\$\{\w+(:-)?\}$/, ':3306').replaceAll(':-}', '}'), (name) => `host-${name}`);
 }
 
-export function isSameAddress(a: string, b: string): boolean {
+/** Equal for two addresses that count as one server. */
+export function serverOf(address: string): string {
   // Different variables may lead to different servers, but the file must also be valid with their defaults.
-  const normal = (address: string): string => formatAddress(parseAddress(sampleOf(address), 3306));
-  return normal(a) === normal(b);
+  return formatAddress(parseAddress(sampleOf(address), 3306));
 }

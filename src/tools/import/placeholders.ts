@@ -3,8 +3,10 @@
 
 import { type Properties, Unusable } from './properties.js';
 
-const DEEPEST = 12;
-const LONGEST = 10_000;
+const MAX_CHAIN = 12;
+const MAX_LENGTH = 10_000;
+/** For one value. Placeholders that stand for nothing could otherwise multiply without making it longer. */
+const MAX_PLACEHOLDERS = 500;
 
 export interface Variable {
   /** As the environment spells it: Spring finds `db.host` in `DB_HOST`. */
@@ -14,26 +16,38 @@ export interface Variable {
 
 type Render = (variable: Variable) => string;
 
-export function expand(text: string, properties: Properties, render: Render, depth = 0): string {
-  if (depth > DEEPEST || text.length > LONGEST)
-    throw new Unusable('has placeholders that refer to each other without end');
+export function expand(text: string, properties: Properties, render: Render, depth = 0, work = { done: 0 }): string {
+  if (depth > MAX_CHAIN) {
+    throw new Unusable(`has placeholders that refer to each other without end, or more than ${MAX_CHAIN} deep`);
+  }
+  if (text.length > MAX_LENGTH) throw new Unusable(`has a value of more than ${MAX_LENGTH} characters`);
   let [result, rest] = ['', text];
   for (let start = rest.indexOf('${'); start >= 0; start = rest.indexOf('${')) {
     const end = closingBrace(rest, start + 1);
     if (end < 0) break;
+    if (++work.done > MAX_PLACEHOLDERS) throw new Unusable(`leads to more than ${MAX_PLACEHOLDERS} placeholders`);
     const [, key = '', fallback] = /^([^:]*)(?::(.*))?$/s.exec(rest.slice(start + 2, end)) ?? [];
     if (!/^[A-Za-z_][\w.[\]-]*$/.test(key)) throw new Unusable('has a malformed placeholder');
     const own = properties.value(key);
     const name = /^\w+$/.test(key) ? key : key.toUpperCase().replace(/\W+/g, '_');
     const value =
       own === undefined
-        ? render({ name, fallback: fallback && expand(fallback, properties, render, depth + 1) })
-        : expand(own, properties, render, depth + 1);
+        ? render({ name, fallback: fallback && expand(fallback, properties, render, depth + 1, work) })
+        : expand(own, properties, render, depth + 1, work);
     result += rest.slice(0, start) + value;
     rest = rest.slice(end + 1);
-    if (result.length > LONGEST) throw new Unusable('has placeholders that grow without end');
+    if (result.length > MAX_LENGTH) throw new Unusable('has placeholders that grow without end');
   }
   return result + rest;
+}
+
+/** With each placeholder replaced by its default. A failure names the key. */
+export function plainValue(key: string, text: string, properties: Properties): string {
+  try {
+    return expand(text, properties, byDefault);
+  } catch (error) {
+    throw error instanceof Unusable ? new Unusable(error.message, key) : error;
+  }
 }
 
 function closingBrace(text: string, opening: number): number {

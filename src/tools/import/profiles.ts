@@ -2,10 +2,13 @@
 
 import { readdirSync } from 'node:fs';
 import { join, parse } from 'node:path';
-import { quote, suggest } from '../../config/faults.js';
+import { quote } from '../../config/faults.js';
+import { groupBy } from '../../config/group-by.js';
+import { suggest } from '../../config/suggestions.js';
 import { readDocuments } from './documents.js';
-import { byDefault, expand } from './placeholders.js';
-import { Properties } from './properties.js';
+import { MAX_DEPTH } from './limits.js';
+import { plainValue } from './placeholders.js';
+import { Properties, pathOf, spell, Unusable } from './properties.js';
 
 export interface Settings {
   readonly properties: Properties;
@@ -20,13 +23,13 @@ const PROFILE_NAME = /[^\s!&|(),]+/g;
 export function loadSettings(path: string, chosen: readonly string[] | undefined, notes: string[]): Settings {
   const documents = readDocuments(path, notes);
   const base = merge(documents.filter((document) => conditionsOf(document).length === 0));
-  const siblings = siblingsOf(path);
+  const siblings = groupBy(siblingsOf(path), ({ profile }) => profile);
   const groups = base.under(['spring', 'profiles', 'group']).flatMap(({ path }) => path[3] ?? []);
   const mentioned = documents.flatMap(conditionsOf).flatMap((condition) => condition.match(PROFILE_NAME) ?? []);
-  const known = [...new Set([...mentioned, ...siblings.map(({ profile }) => profile), ...groups])];
-  const unknown = chosen?.find((profile) => !known.includes(profile));
+  const known = new Set([...mentioned, ...siblings.keys(), ...groups]);
+  const unknown = chosen?.find((profile) => !known.has(profile));
   if (unknown !== undefined) {
-    const advice = known.length > 0 ? suggest(unknown, known) : 'it has no profiles';
+    const advice = known.size > 0 ? suggest(unknown, [...known]) : 'it has no profiles';
     throw new Error(`${path} has no profile ${quote(unknown)}; ${advice}`);
   }
 
@@ -35,7 +38,7 @@ export function loadSettings(path: string, chosen: readonly string[] | undefined
     const conditions = conditionsOf(document);
     return conditions.length === 0 || conditions.some((condition) => holds(condition, active));
   };
-  const further = active.flatMap((name) => siblings.filter(({ profile }) => profile === name).map(({ file }) => file));
+  const further = [...active].flatMap((name) => siblings.get(name) ?? []).map(({ file }) => file);
   const properties = merge([...documents, ...further.flatMap((file) => readDocuments(file, notes))].filter(applies));
   if (properties.list('spring.config.import').length > 0) {
     notes.push('spring.config.import is not followed; import the files that it names by themselves');
@@ -43,8 +46,8 @@ export function loadSettings(path: string, chosen: readonly string[] | undefined
   return {
     properties,
     files: [path, ...further],
-    active: active.filter((name) => known.includes(name)),
-    inactive: known.filter((name) => !active.includes(name)),
+    active: [...active].filter((name) => known.has(name)),
+    inactive: [...known].filter((name) => !active.has(name)),
   };
 }
 
@@ -74,9 +77,9 @@ function siblingsOf(path: string): { profile: string; file: string }[] {
     });
 }
 
-function activeProfiles(base: Properties, chosen: readonly string[] | undefined, notes: string[]): string[] {
+function activeProfiles(base: Properties, chosen: readonly string[] | undefined, notes: string[]): Set<string> {
   const named = (key: string): string[] => {
-    const names = base.list(key).flatMap((text) => split(expand(text, base, byDefault)));
+    const names = base.list(key).flatMap((text) => split(plainValue(spell(pathOf(key)), text, base)));
     const settled = names.filter((name) => !/[@$]/.test(name));
     if (settled.length < names.length)
       notes.push(`${key} is set at build or run time; name the profile with --profile`);
@@ -85,30 +88,35 @@ function activeProfiles(base: Properties, chosen: readonly string[] | undefined,
   const listed = [...named('spring.profiles.include'), ...(chosen ?? named('spring.profiles.active'))];
   const fallback = base.list('spring.profiles.default').length > 0 ? named('spring.profiles.default') : ['default'];
   const active = new Set<string>();
-  const activate = (name: string): void => {
-    if (active.has(name)) return;
+  // Depth first, so that a group's members follow it.
+  const pending = (listed.length > 0 ? listed : fallback).toReversed();
+  for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
+    if (active.has(name)) continue;
     active.add(name);
-    named(`spring.profiles.group.${name}`).forEach(activate);
-  };
-  (listed.length > 0 ? listed : fallback).forEach(activate);
-  return [...active];
+    for (const member of named(`spring.profiles.group.${name}`).reverse()) pending.push(member);
+  }
+  return active;
 }
 
 /** Evaluates an expression such as `prod & !(eu | us)`. */
-function holds(expression: string, active: readonly string[]): boolean {
-  const tokens = expression.match(/[!&|()]|[^\s!&|()]+/g) ?? [];
-  const operand = (): boolean => {
-    const token = tokens.shift() ?? '';
-    if (token === '!') return !operand();
-    return token === '(' ? chain() : active.includes(token);
+function holds(expression: string, active: ReadonlySet<string>): boolean {
+  const tokens = [...(expression.match(/[!&|()]|[^\s!&|()]+/g) ?? [])].reverse();
+  const operand = (depth: number): boolean => {
+    if (depth > MAX_DEPTH) {
+      const key = 'a profile expression in spring.config.activate.on-profile or spring.profiles';
+      throw new Unusable(`is nested more than ${MAX_DEPTH} deep; simplify it`, key);
+    }
+    const token = tokens.pop() ?? '';
+    if (token === '!') return !operand(depth + 1);
+    return token === '(' ? chain(depth + 1) : active.has(token);
   };
-  const chain = (): boolean => {
-    let result = operand();
-    for (let operator = tokens.shift(); operator && operator !== ')'; operator = tokens.shift()) {
-      const next = operand();
+  const chain = (depth: number): boolean => {
+    let result = operand(depth);
+    for (let operator = tokens.pop(); operator && operator !== ')'; operator = tokens.pop()) {
+      const next = operand(depth);
       result = operator === '&' ? result && next : result || next;
     }
     return result;
   };
-  return chain();
+  return chain(0);
 }

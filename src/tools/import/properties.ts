@@ -1,5 +1,7 @@
 // Spring's settings as one flat table, in which `jdbc-url`, `jdbcUrl` and `JDBC_URL` are the same key.
 
+import { PathTree } from '../../config/path-tree.js';
+
 export interface Property {
   /** As written, split at dots and brackets. */
   readonly path: readonly string[];
@@ -26,12 +28,25 @@ export function idOf(path: readonly string[]): string {
   return path.map(relaxed).join('.');
 }
 
+/** A key or the start of one. Its children go by their relaxed names. */
+export type Scope = PathTree<{ own?: Property; readonly below: Property[] }>;
+
 export class Properties {
   private readonly table = new Map<string, Property>();
+  private readonly root: Scope = new PathTree();
 
   /** Later ones override earlier ones. */
   constructor(properties: Iterable<Property>) {
     for (const property of properties) this.table.set(idOf(property.path), property);
+    for (const property of this.table.values()) {
+      let scope = this.root;
+      for (const part of property.path) {
+        scope.value?.below.push(property);
+        scope = scope.grow([relaxed(part)]);
+        scope.value ??= { below: [] };
+      }
+      if (scope.value) scope.value.own = property;
+    }
   }
 
   get all(): Property[] {
@@ -46,20 +61,32 @@ export class Properties {
     return this.at(pathOf(key))?.value;
   }
 
-  under(path: readonly string[]): Property[] {
-    const prefix = `${idOf(path)}.`;
-    return [...this.table].filter(([id]) => id.startsWith(prefix)).map(([, property]) => property);
+  scope(path: readonly string[]): Scope | undefined {
+    return this.root.at(path.map(relaxed));
+  }
+
+  under(path: readonly string[]): readonly Property[] {
+    return this.scope(path)?.value?.below ?? [];
   }
 
   /** The values of a key that is written either with commas or as a list. */
   list(key: string): string[] {
-    const items = this.under(pathOf(key)).filter(({ path }) => /^\d+$/.test(path[pathOf(key).length] ?? ''));
+    const start = pathOf(key);
+    const items = this.under(start).filter(({ path }) => /^\d+$/.test(path[start.length] ?? ''));
     return [this.value(key) ?? '', ...items.map(({ value }) => value)].filter(Boolean);
   }
 }
 
 /** A setting that cannot be carried over. The message continues a sentence about its key, and quotes no value. */
-export class Unusable extends Error {}
+export class Unusable extends Error {
+  constructor(
+    message: string,
+    /** For where no data source is there to be named. */
+    readonly key?: string,
+  ) {
+    super(message);
+  }
+}
 
 export function isTrue(value: string | undefined): boolean {
   return /^(true|yes|on|1)$/i.test(value?.trim() ?? '');

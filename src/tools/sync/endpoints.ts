@@ -2,7 +2,8 @@
 
 import { accountsOn } from '../../config/build.js';
 import type { Config, SourceConfig, UserConfig } from '../../config/config.js';
-import { quote, suggest } from '../../config/faults.js';
+import { quote } from '../../config/faults.js';
+import { suggest } from '../../config/suggestions.js';
 import { candidatesOf } from '../../topology/replication/candidates.js';
 import { detectPrimary } from '../../topology/replication/detect-primary.js';
 import { isSameServer, pathTo } from '../../topology/replication/lineage.js';

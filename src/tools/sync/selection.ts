@@ -1,6 +1,7 @@
 // Chooses the tables to copy, makes sure that they can be read whole, and names what is left behind.
 
-import { quote, suggest } from '../../config/faults.js';
+import { quote } from '../../config/faults.js';
+import { suggest } from '../../config/suggestions.js';
 import { identifier } from '../check/privileges.js';
 import { readSchema, type Schema, type Table } from './catalog.js';
 import type { Channel } from './channel.js';
