@@ -6,6 +6,7 @@ import { detectPrimary } from '../../topology/replication/detect-primary.js';
 import { NO_ROLES } from '../../topology/roles.js';
 import { checkConnection } from './connection.js';
 import type { Finding } from './finding.js';
+import { checkQueryCache } from './query-cache.js';
 import { checkGrants, checkPrimary, checkReplica } from './replication.js';
 import { compareSettings } from './settings.js';
 import { survey } from './survey.js';
@@ -24,6 +25,7 @@ export async function checkSource(source: SourceConfig, config: Config): Promise
       ...(visit === primary
         ? checkPrimary(primary, roles, source)
         : [...checkReplica(visit, primary, visits, source), ...compareSettings(visit.details, primary.details)]),
+      ...checkQueryCache(visit.details),
     ].map((finding): Finding => ({ server: visit.name, ...finding })),
   );
   // One user at a time, so that a long list does not use up the servers' connections.

@@ -8,6 +8,7 @@ import type { Sample } from '../../topology/observation.js';
 import { findingOf, type Report } from '../../topology/observation.js';
 import { probe } from '../../topology/replication/probe.js';
 import { currentAccount } from './privileges.js';
+import { readQueryCache } from './query-cache.js';
 import { readNamedZones } from './settings.js';
 
 /** Between the two samples, a healthy replica reaches what even a busy primary had at the first. */
@@ -25,6 +26,7 @@ export interface Details extends Pick<Link, 'encrypted' | 'peer'> {
   readonly versionText: string;
   /** Equal on two servers whose time zone tables agree on some well-known zones. */
   readonly namedZones: string;
+  readonly hasQueryCache: boolean;
   readonly first: Sample;
   readonly firstAt: number;
   readonly last: Sample;
@@ -59,7 +61,9 @@ async function begin(server: ServerConfig, source: SourceConfig): Promise<Begun>
     const firstAt = performance.now();
     const [account, namedZones] = [await currentAccount(link), await readNamedZones(link)];
     const versionText = (await link.query('SELECT VERSION() AS text LIMIT 1'))[0]?.text ?? '';
-    const seen = { encrypted: link.encrypted, peer: link.peer, account, versionText, namedZones, first, firstAt };
+    const hasQueryCache = await readQueryCache(link);
+    const { encrypted, peer } = link;
+    const seen = { encrypted, peer, account, versionText, namedZones, hasQueryCache, first, firstAt };
     return { globals: first.globals, finish: (others) => finish(server, link, seen, () => watch.read(link, others)) };
   } catch (failure) {
     opened?.close();
