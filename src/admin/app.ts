@@ -81,8 +81,8 @@ function addOpenRoutes(app: FastifyInstance, fleet: Fleet, { config, readiness }
     return reply.type(metrics.contentType).send(text);
   });
   app.get('/healthz', () => ({ alive: true }));
-  app.get('/readyz', (_request, reply) => {
-    const { ready, reasons } = readiness();
+  app.get('/readyz', async (_request, reply) => {
+    const { ready, reasons } = await readiness();
     return reply.code(ready ? 200 : 503).send({ ready, reasons });
   });
 }

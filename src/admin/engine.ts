@@ -40,6 +40,8 @@ export interface Snapshot {
     readonly retries: Counts;
     readonly ruleHits: Counts;
     readonly failedLogins: number;
+    /** Those of a worker. The process with the HTTP listener counts its own. */
+    readonly droppedLogLines: number;
     readonly bytes: { readonly received: number; readonly sent: number };
     readonly cpuSeconds: number;
   };

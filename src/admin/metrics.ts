@@ -2,6 +2,7 @@
 
 import type { Registry } from 'prom-client';
 import type { Config } from '../config/config.js';
+import { droppedLogLines } from '../telemetry/log.js';
 import { type Labels, Metrics, type Sample } from '../telemetry/metrics.js';
 import { STARTED_AT, VERSION } from './build-info.js';
 import type { Counts, ServerSnapshot, Snapshot, SourceSnapshot } from './engine.js';
@@ -169,6 +170,11 @@ function addTopology(metrics: Metrics, snapshot: Snapshot): void {
 
 function addProcess(metrics: Metrics, { reloads, eventLoopDelay, counters, gauges }: Snapshot): void {
   metrics.counter('sluice_config_reloads_total', 'Reloads of the configuration.', by('result', reloads));
+  metrics.counter(
+    'sluice_log_dropped_lines_total',
+    'Lines that the log could not take.',
+    only(counters.droppedLogLines + droppedLogLines()),
+  );
   metrics.gauge('sluice_build_info', 'The versions of Sluice and Node.', [
     [{ version: VERSION, node: process.versions.node }, 1],
   ]);

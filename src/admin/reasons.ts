@@ -22,6 +22,7 @@ const MEANINGS: Readonly<Record<string, string>> = {
   rule: 'A rule asked for the primary',
   no_replica: 'No replica was in rotation',
   stale_replica: 'No replica had the latest write in time',
+  busy_replica: "The replicas' pools were full, and the primary had room",
   table_lock: 'A client held a write lock on a table',
   table_engine: 'It reads a MEMORY, FEDERATED or BLACKHOLE table',
   view: 'It reads a view that calls a stored function, or asks about the session or the server',

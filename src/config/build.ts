@@ -131,12 +131,15 @@ function buildSource(name: string, source: Source, users: readonly UserConfig[],
       key: files.pem(tls.key),
     },
     monitor: {
-      accounts: monitor.user ? [buildAccount(monitor.user, monitor, files)] : accountsOn(name, nonEmpty(users)[0]),
+      accounts: monitor.user
+        ? [buildAccount(monitor.user, monitor, files)]
+        : accountsOn(name, nonEmpty(users.slice(0, 1))[0]),
       interval: monitor.interval,
       timeout: monitor.timeout,
     },
     pool: {
       max: pool.max,
+      overflow: pool.overflow,
       minIdle: Math.min(pool.min_idle, pool.max),
       wait: pool.wait,
       idleTimeout: pool.idle_timeout,

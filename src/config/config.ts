@@ -140,6 +140,7 @@ export interface MonitorConfig {
 
 export interface PoolConfig {
   readonly max: number;
+  readonly overflow: number;
   readonly minIdle: number;
   readonly wait: number;
   readonly idleTimeout: number;

@@ -138,6 +138,7 @@ const monitor = z.strictObject({
 
 const pool = z.strictObject({
   max: count(1).default(50).describe('Connections to each server, over all users.'),
+  overflow: count(0).default(0).describe('Connections beyond `max`, while pinned or blocked clients hold the pool.'),
   min_idle: count(0).default(2).describe('Idle connections to keep open to each server; at most `max`.'),
   wait: duration.prefault('30s').describe('How long a statement waits for a free connection.'),
   idle_timeout: positiveDuration.prefault('10m').describe('Idle time after which a spare connection is closed.'),

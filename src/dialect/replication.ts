@@ -147,9 +147,9 @@ const TABLES_THAT_READS_NEED = `user db global_priv global_grants tables_priv co
   .split(/\s+/)
   .map((table) => `mysql.${table}`);
 
-/** Managed services leave out tables of their own in `mysql`. That is harmless: they are read on the primary. */
+/** Managed services leave out tables of their own in `mysql` and `innodb_memcache`. That is harmless: they are read on the primary. */
 function isHarmlessToIgnore(item: string): boolean {
-  if (/^(sys|information_schema|performance_schema)(\.|$)/.test(item)) return true;
+  if (/^(sys|information_schema|performance_schema|innodb\\?_memcache)(\.|$)/.test(item)) return true;
   if (!/^mysql\.[\w%\\]+$/.test(item)) return false;
   const wildcards: Readonly<Record<string, string>> = { '%': '.*', _: '.' };
   const pattern = new RegExp(`^${item.replace(/\\.?|[%_]/g, (part) => wildcards[part] ?? part.slice(1))}$`);

@@ -20,6 +20,10 @@ import { findWriteNumber } from './write-number.js';
 
 /** For a read that has no other server to go to. */
 const MIN_PATIENCE_MS = 250;
+/** Under ordinary load, a connection comes free well within this. */
+const MIN_QUEUE_PATIENCE_MS = 100;
+const MAX_PRIMARY_USAGE = 0.5;
+const ELSEWHERE = new Error('the read has left the queue for another server');
 
 /** Begins an attempt, or returns a promise after which the request has one or has to ask again. */
 export function acquire(request: Request): Attempt | Promise<unknown> {
@@ -107,9 +111,34 @@ function borrow(request: Request, plan: Run<Backend>, wait: ReadWait | undefined
 }
 
 async function waitForConnection(request: Request, plan: Run<Backend>, wait: ReadWait | undefined): Promise<void> {
-  const { connection } = begin(request, plan, wait, await plan.backend.pool.acquire(request));
+  const patience = Math.max(
+    MIN_QUEUE_PATIENCE_MS,
+    Math.min(request.sourceSession.source.config.maxReadWait, plan.backend.pool.config.wait),
+  );
+  const timer =
+    plan.decision.route === 'replica' ? setInterval(leaveQueue, patience, request, plan.backend) : undefined;
+  const acquired = await plan.backend.pool
+    .acquire(request)
+    .catch((error) => (error === ELSEWHERE ? undefined : Promise.reject(error)))
+    .finally(() => clearInterval(timer));
+  if (!acquired) return request.release();
+  const { connection } = begin(request, plan, wait, acquired);
   // The server may have stopped being the primary meanwhile.
   if (connection.role === 'replica' && plan.decision.route === 'primary') request.release();
+}
+
+/** A read that waits for a connection to its replica tries one that has room, or else a primary that is at least half idle. */
+function leaveQueue(request: Request, backend: Backend): void {
+  const { replicas, primary } = request.sourceSession.source;
+  const { avoided } = request.findings;
+  const { route, tag } = request.command.hints;
+  const suits = (other: Backend): boolean =>
+    other !== backend && !avoided.includes(other) && (tag === undefined || other.server.tags.includes(tag));
+  const hasOther = replicas.some((other) => suits(other) && other.pool.usage < 1);
+  const mayUsePrimary =
+    route !== 'replica' && tag === undefined && primary !== undefined && primary.pool.usage < MAX_PRIMARY_USAGE;
+  if (!(hasOther || mayUsePrimary) || !backend.pool.cancel(request, ELSEWHERE)) return;
+  request.learn(hasOther ? { avoided: [...avoided, backend] } : { forced: PRIMARY.busy_replica });
 }
 
 function begin(

@@ -6,12 +6,13 @@ import { sluiceError } from '../protocol/errors.js';
 import { commandMessage } from '../protocol/framing.js';
 import type { ResponseShape } from '../protocol/response-reader.js';
 import { type Prepared, parameterOf } from '../protocol/statement-packets.js';
-import type { ClientFacts, RouteHints } from '../routing/route-hints.js';
-import { plainHints } from '../routing/router.js';
+import type { ClientFacts, Refusal, RouteHints } from '../routing/route-hints.js';
+import { plainHints, type Router } from '../routing/router.js';
 import type { Lease } from '../session/lease.js';
 import type { PreparedStatement } from '../session/prepared-statements.js';
 import type { Session } from '../session/session.js';
 import { analyze } from '../sql/analyze.js';
+import type { Digest } from '../sql/digest.js';
 import type { Facts, Operand, Syntax } from '../sql/facts.js';
 
 /** Where the SQL starts in a message. */
@@ -46,6 +47,9 @@ export interface ParsedQuery {
   readonly syntax: Syntax;
   readonly facts: Facts;
   readonly hints: RouteHints;
+  /** These two are present for a large statement, which should not be read again. The router is the one that judged it. */
+  readonly digest?: Digest | undefined;
+  readonly router?: Router;
 }
 
 export class Command implements ParsedQuery {
@@ -53,6 +57,7 @@ export class Command implements ParsedQuery {
   readonly syntax: Syntax;
   readonly facts: Facts;
   readonly hints: RouteHints;
+  readonly digest: Digest | undefined;
   /** Whether it runs SQL, and so counts as a statement. */
   readonly executes: boolean;
 
@@ -65,6 +70,7 @@ export class Command implements ParsedQuery {
     this.syntax = parsed.syntax;
     this.facts = parsed.facts;
     this.hints = parsed.hints;
+    this.digest = parsed.digest;
     this.executes = task.type === 'query' || task.type === 'execute';
   }
 
@@ -83,15 +89,12 @@ export function parseQuery(session: Session, sql: Buffer, syntax: Syntax = sessi
 }
 
 /** Throws if the statement is denied or cannot be routed. */
-export function applyRules(
-  { client }: Session,
-  sql: Buffer,
-  syntax: Syntax,
-  facts: Facts,
-  as: ClientFacts,
-): RouteHints {
-  const { router, traffic, log } = client.services;
-  const hints = router.steer(sql, SQL_START, syntax, facts, as);
+export function applyRules(session: Session, sql: Buffer, syntax: Syntax, facts: Facts, as: ClientFacts): RouteHints {
+  return enforce(session, session.client.services.router.steer(sql, SQL_START, syntax, facts, as), as);
+}
+
+export function enforce({ client }: Session, hints: RouteHints | Refusal, as: ClientFacts): RouteHints {
+  const { traffic, log } = client.services;
   if (hints.type === 'steer') return hints;
   if (hints.type === 'deny') {
     traffic.ruleHits.add(hints.rule);

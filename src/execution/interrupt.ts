@@ -2,6 +2,7 @@
 
 import { ServerConnection } from '../pool/connection.js';
 import type { PoolKey } from '../pool/pool-key.js';
+import { useRole } from '../pool/role.js';
 import {
   ER_NO_SUCH_THREAD,
   ER_QUERY_INTERRUPTED,
@@ -24,6 +25,7 @@ export async function killThread(
   { connection: victim, backend: { pool } }: Lease,
   scope: KillScope,
   killer: PoolKey | ServerConnection,
+  role?: string,
 ): Promise<boolean> {
   pool.retire(victim);
   const via =
@@ -31,6 +33,7 @@ export async function killThread(
       ? killer
       : await pool.acquire({ poolKey: killer, session: victim, settings: undefined, isUrgent: true });
   try {
+    if (role !== undefined && via !== killer) await useRole(via, role);
     // After a restart of the server, its thread id could be someone else's.
     if (victim.link.failure) return false;
     await via.query(`KILL ${scope.toUpperCase()} ${victim.threadId}`);

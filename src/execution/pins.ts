@@ -1,7 +1,7 @@
 // The pins that a statement's text sets and ends.
 
 import { bytesLiteral } from '../pool/literals.js';
-import { UNNAMED, WRITE_LOCK } from '../session/lease.js';
+import { UNNAMED, UNSAVED, WRITE_LOCK } from '../session/lease.js';
 import { pinUserVariable } from '../session/user-variables.js';
 import { type Effect, type Operand, type Statement, type TableName, Trait } from '../sql/facts.js';
 import type { Attempt } from './attempt.js';
@@ -15,7 +15,7 @@ export function pinByEffect(attempt: Attempt, { traits }: Statement, effect: Eff
       return pinUserVariable(lease, effect.name);
     case 'set_global':
       return lease.pin('global_variable');
-    case 'set_role':
+    case 'set_thread':
       return lease.pin('role');
     case 'alter_account':
       // Sluice may no longer be able to log in for this client.
@@ -43,12 +43,14 @@ export function pinByEffect(attempt: Attempt, { traits }: Statement, effect: Eff
         ? lease.unpin('backup_lock')
         : [lease.unpin('table_lock'), lease.unpin('flush_lock')];
     case 'open_handler':
+      attempt.connection.session.noteHandlerOpened();
       return lease.pin('handler', effect.name);
     case 'close_handler':
       return lease.unpin('handler', effect.name);
     case 'prepare':
       return lease.pin('sql_prepare', effect.name);
     case 'deallocate':
+      lease.unpin('routine', UNSAVED);
       return lease.unpin('sql_prepare', effect.name);
     case 'xa_start':
       return lease.pin('xa');

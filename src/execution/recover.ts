@@ -32,10 +32,11 @@ export function retryCauseOf(request: Request, error: unknown): RetryCause | und
     mayRunAgain: attempt !== undefined && mayRunAgain(attempt),
     holdsState: attempt?.lease.holdsState ?? false,
     transaction: attempt ? transactionOf(attempt, error) : 'none',
-    primary: !source.primary ? 'none' : source.primary.pool.waiting > 0 ? 'busy' : 'free',
+    primary: !source.primary ? 'none' : source.primary.pool.demand > 0 ? 'busy' : 'free',
     hasOlderSnapshot: snapshot !== undefined && (snapshot.writeNumber !== source.written || findings.keepsSnapshot),
     isForced: findings.forced !== undefined || findings.keepsSnapshot,
     isReadOnlyRerun: findings.lostWith !== undefined,
+    isReadOnlyTrial: plan.asReadOnly ?? false,
     isOverdue: request.isOverdue,
   });
 }
@@ -95,6 +96,7 @@ export async function prepareRetry(request: Request, backend: Backend, cause: Re
     case 'hidden_write':
       return request.learn({ forced: PRIMARY.hidden_write });
     case 'read_only_primary':
+      request.learn({ wasRefused: true });
       return topology.recheck(backend.server);
     case 'statement_limit':
       return backend.shedStatements();
@@ -125,7 +127,8 @@ function leaveConnection({ request, lease, connection, isSent, bound }: Attempt,
   // The refused statement may have opened a transaction, or set variables in a routine, and its error does not say.
   if (
     (lease.isFree && !request.settings?.autocommit) ||
-    (connection.role === 'replica' && request.command.facts.traits & Trait.ROUTINE)
+    ((connection.role === 'replica' || (request.plan?.asReadOnly && lease.isFree)) &&
+      request.command.facts.traits & Trait.ROUTINE)
   )
     lease.backend.pool.retire(connection);
 }

@@ -60,6 +60,8 @@ export interface Findings {
   readonly lostWith: SqlError | undefined;
   /** A move would lose its transaction's snapshot, so it is tried on the replica. */
   readonly keepsSnapshot: boolean;
+  /** A primary that was read-only has refused it. */
+  readonly wasRefused: boolean;
 }
 
 export class Request implements ConnectionRequest {
@@ -82,6 +84,7 @@ export class Request implements ConnectionRequest {
     dynamicSql: undefined,
     lostWith: undefined,
     keepsSnapshot: false,
+    wasRefused: false,
   };
   readonly findings: Findings = this.found;
   /** It was stopped, and ends with this error unless the server has one of its own. */

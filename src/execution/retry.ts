@@ -47,6 +47,8 @@ export interface Failure {
   readonly isForced: boolean;
   /** It ran as read-only, to prove that the attempt that was lost wrote nothing. */
   readonly isReadOnlyRerun: boolean;
+  /** It ran as read-only, because the primary is. */
+  readonly isReadOnlyTrial: boolean;
   /** It has waited `failover_wait` for a primary. */
   readonly isOverdue: boolean;
 }
@@ -81,6 +83,7 @@ export function retryCause(failure: Failure): RetryCause | undefined {
   // Even a procedure has written nothing on a replica.
   if (role === 'replica')
     return isRefusedWrite ? 'hidden_write' : mayBeReplicasFault(failure, error) ? 'unfit_replica' : undefined;
+  if (isSent && failure.isReadOnlyTrial && isRefusedWrite) return 'read_only_primary';
   if (!isSent || isProgram(facts.statements[0])) return undefined;
   if (failure.isReadOnlyRerun && isRefusedWrite) return 'hidden_write';
   const isFree = transaction === 'none' || transaction === 'logged';

@@ -13,7 +13,7 @@ import { isNumber, stringLiteral } from '../pool/literals.js';
 import type { SettingsFields } from '../pool/settings.js';
 import { ER_PARSE_ERROR, type SqlError } from '../protocol/errors.js';
 import { hasLockedTables, type Report } from '../protocol/session-track.js';
-import { UNCHECKED, WRITE_LOCK } from '../session/lease.js';
+import { FLAGGED, UNCHECKED, UNSAVED, WRITE_LOCK } from '../session/lease.js';
 import { graverOf, type ServerChange } from '../source/server-changes.js';
 import { type Effect, type Statement, Trait } from '../sql/facts.js';
 import type { Attempt } from './attempt.js';
@@ -22,6 +22,8 @@ import { pinByEffect } from './pins.js';
 const SWITCHES: Readonly<Record<string, string>> = { ON: '1', OFF: '0' };
 const FLAGGED_KINDS: readonly Statement['kind'][] = ['set', 'use', 'prepare', 'deallocate', 'drop', 'diagnostics'];
 const ENDS_TABLE_LOCKS: readonly Statement['kind'][] = ['begin', 'lock', 'unlock'];
+/** A SET with one of these counts in the server's Com_set_option. */
+const ORDINARY_SETS: readonly Effect['type'][] = ['set_variable', 'set_transaction', 'user_variable'];
 /** The text does not tell what such a statement does. */
 const OPAQUE = Trait.ROUTINE | Trait.UNPARSED;
 /** Effects that a statement may have had although it failed. */
@@ -32,6 +34,7 @@ export class SessionChanges {
   variables: Map<string, string | undefined> | undefined;
   hasSchema = false;
   touchesLocks = false;
+  setsRole = false;
   /** Pooled connections have the defaults and rights that held at their login, and are replaced. */
   serverChange: ServerChange | undefined;
 
@@ -46,7 +49,13 @@ export class SessionChanges {
   }
 
   get needSettling(): boolean {
-    return this.variables !== undefined || this.hasSchema || this.touchesLocks || this.serverChange !== undefined;
+    return (
+      this.variables !== undefined ||
+      this.hasSchema ||
+      this.touchesLocks ||
+      this.setsRole ||
+      this.serverChange !== undefined
+    );
   }
 
   /** Returns the GTID of a commit, if one was reported. `isLast` is false for the end of a result set. */
@@ -90,10 +99,13 @@ export class SessionChanges {
     }
     if (traits & Trait.CHANGES_LOGINS && !error)
       this.noteServerChange(effects.some(({ type }) => type === 'set_global') ? 'globals' : 'accounts');
+    if (statement.kind === 'set' && !error && effects.some(({ type }) => ORDINARY_SETS.includes(type)))
+      connection.session.noteSet();
     for (const effect of effects) {
       if (error && !EVEN_ON_ERROR.includes(effect.type)) continue;
       pinByEffect(this.attempt, statement, effect);
       if (effect.type === 'set_variable') this.noteAssignment(canonicalName(effect.name), effect.toDefault);
+      else if (effect.type === 'set_role') this.setsRole = true;
       else if (effect.type === 'alter_schema') this.noteServerChange('schemas');
       else if (effect.type === 'get_lock' || effect.type === 'release_lock') this.touchesLocks = true;
     }
@@ -158,7 +170,7 @@ export class SessionChanges {
 
   /**
    * The server's "state changed" flag does not say what changed. If the statement's text accounts for it, nothing more
-   * is needed. Otherwise the client keeps its connection. `hasCause`: a variable or a schema was reported with it.
+   * is needed. Otherwise the connection's counters are asked before it is left. `hasCause`: a variable or a schema was reported with it.
    */
   private noteFlag({ kind, traits, effects }: Statement, hasCause: boolean): void {
     const { lease, connection } = this.attempt;
@@ -168,9 +180,13 @@ export class SessionChanges {
       if (kind === 'alter' && lease.has('temporary_table')) return;
       if (kind === 'select' && (hasCause || traits & Trait.USER_VARIABLE)) return;
       // A trigger switched schemas or set a variable, and may have done more.
-      if (hasCause) return lease.pin('routine');
+      if (hasCause) return lease.pin('routine', FLAGGED);
     }
     // Under read-only, what is flagged can only be variables, which are saved when the connection is given up.
-    lease.pin(connection.role === 'replica' ? 'routine' : 'unknown_state');
+    if (connection.role === 'replica') return lease.pin('routine');
+    if (traits & Trait.UNPARSED) return lease.pin('unknown_state');
+    lease.unpin('routine', UNSAVED);
+    lease.pin('routine', FLAGGED);
+    lease.pin('routine', UNCHECKED);
   }
 }

@@ -1,8 +1,10 @@
 // Brings the client's state up to date when a response has ended, and asks the server what the response left unclear.
 
+import { currentRoleSql } from '../dialect/session-variables.js';
 import { applySettings } from '../pool/apply-settings.js';
 import { readVariables } from '../pool/baseline.js';
 import { allInTurn } from '../pool/reply.js';
+import { roleOf } from '../pool/role.js';
 import { SERVER_STATUS_CURSOR_EXISTS, SERVER_STATUS_LAST_ROW_SENT } from '../protocol/constants.js';
 import { SqlError } from '../protocol/errors.js';
 import { asksForCursor } from '../protocol/statement-packets.js';
@@ -115,8 +117,22 @@ async function applyChanges(attempt: Attempt, changes: SessionChanges): Promise<
   for (const [name, literal] of variables) server.noteVariable(name, literal);
   if (variables.size > 0) changes.applyToSession({ variables });
   if (changes.hasSchema || server.schema !== schemaBefore) changes.applyToSession({ schema: server.schema });
+  if (changes.setsRole) await followRole(attempt, changes);
   if (changes.serverChange) await announceChange(attempt, changes.serverChange);
   if (changes.touchesLocks) await checkLocks(lease);
+}
+
+async function followRole({ lease, connection }: Attempt, changes: SessionChanges): Promise<void> {
+  const { session, version } = connection;
+  const role = roleOf(
+    (await connection.query(`SELECT ${currentRoleSql(version)} LIMIT 1`)).text(),
+    session.baseline.role,
+    version,
+  );
+  // Any other name may not survive a change of character set or of sql_mode.
+  if (role !== undefined && !/^[\x20-\x5b\x5d-\x7e]+$/.test(role)) return lease.pin('role');
+  session.noteRole(role);
+  changes.applyToSession({ role });
 }
 
 async function checkLocks(lease: Lease): Promise<void> {

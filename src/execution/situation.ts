@@ -31,6 +31,7 @@ export function situationOf(request: Request): Situation<Backend> {
     avoided: findings.avoided,
     preferred: task.type === 'execute' ? task.prepared.preparedOn : undefined,
     forced: findings.forced,
+    wasRefused: findings.wasRefused,
     isOverdue: request.isOverdue,
   };
 }

@@ -13,7 +13,7 @@ import type { ResponseTracker } from './response-tracker.js';
 import { countKeptRead } from './write-number.js';
 
 /** Bounds the work for a statement whose shape is new, as that of a bulk insert often is. */
-const DIGEST_TOKENS = 2000;
+export const DIGEST_TOKENS = 2000;
 const LOGGED_BYTES = 4096;
 const REMEMBERED: Route = { route: 'primary', reason: 'remembered' };
 
@@ -45,8 +45,8 @@ export function recordRemembered(session: Session, command: Command, rows: numbe
   entryFor(session, command).record(REMEMBERED, 0, rows, false, performance.now());
 }
 
-export function digestOf({ sql, syntax }: Command): Digest {
-  return digest(sql, SQL_START, syntax, DIGEST_TOKENS);
+export function digestOf({ sql, syntax, digest: known }: Command): Digest {
+  return known ?? digest(sql, SQL_START, syntax, DIGEST_TOKENS);
 }
 
 /** The shape comes from the lexer's one pass, which for a prepared statement was at its prepare. */

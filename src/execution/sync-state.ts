@@ -103,7 +103,8 @@ function evictOtherClient({ session, connection }: Attempt): Pending {
 function wantedSettings(attempt: Attempt, mayWipe: boolean): Settings {
   const { request, session, connection } = attempt;
   const { lacksSchema, lostWith } = request.findings;
-  const settings = lostWith ? session.settings.with({ variables: READ_ONLY }) : settingsFor(attempt);
+  const settings =
+    lostWith || request.plan?.asReadOnly ? session.settings.with({ variables: READ_ONLY }) : settingsFor(attempt);
   const { schema } = connection.session;
   if (!lacksSchema && (settings.schema !== undefined || schema === undefined)) return settings;
   return settings.with({ schema: mayWipe ? undefined : schema });

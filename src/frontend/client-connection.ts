@@ -24,12 +24,15 @@ import { ClientGone, ClientLink, type ClientListener } from './client-link.js';
 import { ClientSink } from './client-sink.js';
 import { SWEEP_INTERVAL } from './clients.js';
 import { expectsAnswer, runCommand } from './commands/commands.js';
+import { LinkTimeouts } from './link-timeouts.js';
 import { namedLockHolders } from './lock-holders.js';
 import { logIn } from './login/handshake.js';
 import type { Services } from './services.js';
 
 /** `busy` covers the login too. A connection that is closed while busy keeps its session until the command ends. */
 type Phase = 'idle' | 'busy' | 'closing' | 'closed';
+
+const MAX_COMMANDS_PER_TURN = 256;
 
 /** The server's own words, which drivers and frameworks look for. */
 const INACTIVITY =
@@ -50,6 +53,7 @@ export class ClientConnection implements ConnectedClient, ClientListener {
   private phase: Phase = 'busy';
   private pumping = false;
   private idleSince = 0;
+  private readonly timeouts = new LinkTimeouts();
 
   constructor(
     socket: Socket,
@@ -200,6 +204,7 @@ export class ClientConnection implements ConnectedClient, ClientListener {
     const { session, services } = this;
     // Such as a load balancer's health check, which has nothing to finish.
     if (services.clients.draining && this.flags === 0) return this.close();
+    if (session) this.checkLink(session);
     if (this.phase !== 'idle' || !session) return;
     // The client may have gone idle just before the first of these sweeps.
     const idle = (services.clients.ticks - this.idleSince - 1) * SWEEP_INTERVAL;
@@ -215,6 +220,8 @@ export class ClientConnection implements ConnectedClient, ClientListener {
     } else if (inTransaction && limit !== undefined && idle >= limit && !this.fatalError) {
       const message = `the transaction was idle for over ${limit} ms (limits.idle_in_transaction), and was rolled back`;
       this.failNextCommand(sluiceError(message, ER_NET_READ_INTERRUPTED));
+    } else if (session.transactionLease && idle >= SWEEP_INTERVAL) {
+      session.pinned.releaseEmptyTransaction();
     }
   }
 
@@ -222,22 +229,46 @@ export class ClientConnection implements ConnectedClient, ClientListener {
     if (this.upload) return this.pumpUpload(this.upload);
     if (this.pumping) return;
     this.pumping = true;
-    while (this.phase === 'idle' && this.runNext());
+    for (let count = 1; this.phase === 'idle' && this.runNext(); count++) {
+      // Commands that Sluice answers itself never wait for anything.
+      if (count === MAX_COMMANDS_PER_TURN) this.link.yieldTurn();
+    }
     this.pumping = false;
   }
 
   ended(): void {
+    const { link, session, request, services } = this;
     // Commands that were pipelined ahead of a COM_QUIT are still run.
-    if (this.link.backlog === 0 || !this.session) this.close();
+    const hasGivenUp =
+      request &&
+      link.backlog === 0 &&
+      !request.attempt?.hasAnswered &&
+      this.timeouts.hasGivenUp(services.clients.ticks);
+    if (!session || hasGivenUp) this.close();
     else this.input();
   }
 
   drained(): void {
+    this.timeouts.noteDrained();
     this.request?.attempt?.connection.link.resume();
     this.input();
   }
 
   disconnected(): void {
+    this.close();
+  }
+
+  private checkLink({ current: { settings }, identity }: ClientSession): void {
+    const { link, request, timeouts, services } = this;
+    const { ticks } = services.clients;
+    if (link.hasEnded && link.backlog === 0 && request && !request.attempt?.hasAnswered && timeouts.isPastGrace(ticks))
+      return this.close();
+    const limit = (): number => Number(settings?.text('net_write_timeout')) * 1000 || Number.POSITIVE_INFINITY;
+    if (this.isClosed || !timeouts.hasStalled(link.isBehind, limit, ticks)) return;
+    services.log.warn(
+      { client: this.id, user: identity.name },
+      'closing a client that has read nothing for its net_write_timeout',
+    );
     this.close();
   }
 
@@ -258,10 +289,11 @@ export class ClientConnection implements ConnectedClient, ClientListener {
     try {
       message = link.next();
       if (!message || !session) {
-        if (link.hasEnded) this.close();
+        if (link.hasEnded && !link.isWorking) this.close();
         return false;
       }
       this.phase = 'busy';
+      this.timeouts.noteCommand(this.services.clients.ticks);
       if (link.messages.firstSequence !== 0) {
         this.fail(sluiceError('got packets out of order', ER_NET_PACKETS_OUT_OF_ORDER), { fatal: true });
       } else if (this.fatalError && expectsAnswer(message)) {

@@ -4,12 +4,17 @@ import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { copyOf } from '../protocol/bytes.js';
 import { Compression } from '../protocol/compression.js';
-import { MessageReader, messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
+import { messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
+import { MessageReader } from '../protocol/message-reader.js';
 import type { OutputBuffer } from '../protocol/output-buffer.js';
 import { adopt, certificateFault, closeOnTlsError, type OnBytes, Outlet, readByEvents } from '../protocol/socket.js';
 
 /** How long a client that has stopped reading may keep its last packets, and so its socket, waiting. */
 const CLOSE_TIMEOUT = 2000;
+
+const MAX_INFLATED_PER_TURN = 2 * 1024 * 1024;
+/** Setting up to inflate a frame takes as long as inflating this many bytes. */
+const FRAME_COST = 4096;
 
 export interface Certificate {
   readonly context: SecureContext;
@@ -43,6 +48,7 @@ export class ClientLink {
   private compression: Compression | undefined;
   private wantsInput = false;
   private paused = false;
+  private isYielding = false;
   private overdue: Error | undefined;
   private wake: (() => void) | undefined;
 
@@ -53,7 +59,7 @@ export class ClientLink {
     private readonly bytes: { received: number; sent: number },
   ) {
     this.address = accepted.remoteAddress;
-    this.messages = new MessageReader(limit, 'limits.login_packet_size');
+    this.messages = new MessageReader(limit, 'limits.login_packet_size', () => this.announceInput());
     this.backlogLimit = limit;
     this.use(adopt(accepted, this.receive));
   }
@@ -85,20 +91,38 @@ export class ClientLink {
     return this.messages.queue.length + (this.compression?.queue.length ?? 0);
   }
 
+  /** More will come of the input that it has, and the listener will hear of that. */
+  get isWorking(): boolean {
+    return this.isYielding || this.messages.isJoining || (this.compression?.isInflating ?? false);
+  }
+
+  /** Gives no message before other clients have had a turn. */
+  yieldTurn(): void {
+    if (this.isYielding) return;
+    this.isYielding = true;
+    setImmediate(() => {
+      this.isYielding = false;
+      this.announceInput();
+    });
+  }
+
   /** The next whole message, if there is one. It is the caller's to keep and to change. */
   next(): Buffer | undefined {
     const { messages } = this;
+    if (this.isYielding) return undefined;
     let message = messages.next();
     // Frames are inflated only as they are needed, which bounds what a small frame can grow to in memory.
-    while (!message && this.compression) {
+    for (let total = 0; !message && this.compression && !messages.isJoining && !this.isYielding; ) {
       const inflated = this.compression.next();
       if (!inflated) break;
+      total += inflated.length + FRAME_COST;
+      if (total > MAX_INFLATED_PER_TURN) this.yieldTurn();
       messages.queue.push(inflated);
       message = messages.next();
     }
-    this.wantsInput = !message;
+    this.wantsInput = !message && !this.isWorking;
     if (message) this.sequence = messages.lastSequence + 1;
-    else this.readOn();
+    else if (this.wantsInput) this.readOn();
     return message;
   }
 
@@ -113,7 +137,7 @@ export class ClientLink {
       const value = attempt();
       this.wantsInput = value === undefined;
       if (value !== undefined) return value;
-      if (this.hasEnded) throw new ClientGone();
+      if (this.hasEnded && !this.isWorking) throw new ClientGone();
       if (this.overdue) throw this.overdue;
       this.readOn();
       await new Promise<void>((resolve) => {
@@ -138,7 +162,7 @@ export class ClientLink {
 
   send(...payloads: Buffer[]): void {
     const parts: Buffer[] = [];
-    const collector = { write: (bytes: Buffer) => parts.push(bytes) };
+    const collector = { lend: (bytes: Buffer) => parts.push(bytes) };
     for (const payload of payloads) this.sequence = writeMessage(collector, messageOf(payload), this.sequence);
     this.write(Buffer.concat(parts));
   }
@@ -190,7 +214,7 @@ export class ClientLink {
 
   startCompression(limit: number): void {
     const { queue } = this.messages;
-    this.compression = new Compression(limit);
+    this.compression = new Compression(limit, () => this.announceInput());
     if (queue.length > 0) this.compression.queue.push(queue.take(queue.length));
   }
 
@@ -216,6 +240,14 @@ export class ClientLink {
     this.bytes.sent += length;
     if (compression) outlet.write(compression.compress(bytes.subarray(0, length)));
     else outlet.write(bytes, length);
+  }
+
+  private announceInput(): void {
+    if (this.wake) {
+      this.wake();
+      this.wake = undefined;
+    }
+    this.listener.input();
   }
 
   private readOn(): void {
@@ -249,11 +281,7 @@ export class ClientLink {
     if (this.hasEnded) return;
     this.bytes.received += length;
     (this.compression ?? this.messages).queue.push(copyOf(bytes, 0, length));
-    if (this.wake) {
-      this.wake();
-      this.wake = undefined;
-    }
-    this.listener.input();
+    this.announceInput();
     if (this.wantsInput || this.backlog <= this.backlogLimit) return;
     this.paused = true;
     this.socket.pause();

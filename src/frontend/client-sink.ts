@@ -52,8 +52,9 @@ export class ClientSink implements ResponseSink {
     this.row = listsStatus ? (payload) => this.packet(this.ownStatusRow(payload)) : undefined;
     // Clients learn from the first EOF that a result set holds OUT parameters, so such rows wait for their end.
     const holdsBack = this.wantsEof && task.type === 'execute' && facts.statements[0].kind === 'call';
-    // A routine may yet turn out to write, and then the transaction moves and the statement starts over.
-    this.mayStartOver = attempt.isSplit && (facts.traits & Trait.ROUTINE) !== 0;
+    // A routine may yet turn out to write, and then starts over where it can.
+    this.mayStartOver =
+      (attempt.isSplit || attempt.request.plan?.asReadOnly === true) && (facts.traits & Trait.ROUTINE) !== 0;
     this.output = holdsBack || this.mayStartOver ? new OutputBuffer(1024) : sharedOutput;
   }
 

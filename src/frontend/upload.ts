@@ -19,7 +19,7 @@ export function relayLocalFile(
     while (!isWaiting && client.isUploading) {
       const message = link.next();
       if (!message) {
-        if (link.hasEnded) client.close();
+        if (link.hasEnded && !link.isWorking) client.close();
         return;
       }
       next = server.post(message, next);

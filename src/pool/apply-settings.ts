@@ -15,6 +15,7 @@ import {
 } from '../protocol/errors.js';
 import { commandMessage } from '../protocol/framing.js';
 import { allInTurn, type Queryable, type Reply } from './reply.js';
+import { useRole } from './role.js';
 import type { Role, ServerSession } from './server-session.js';
 import type { Settings } from './settings.js';
 
@@ -37,6 +38,9 @@ export function applySettings(connection: Connection, settings: Settings, expose
   if (settings.schema === undefined && session.schema !== undefined) {
     return connection.wipe().then(() => applySettings(connection, settings, exposed));
   }
+  // The rest may take the role's privileges.
+  if (settings.role !== session.activeRole)
+    return useRole(connection, settings.role).then(() => applySettings(connection, settings, exposed));
   const changes = session.changesFor(settings, exposed);
   const isPostponed = session.inTransaction && changes.delete(GTID_TRACKER);
   const finish = (): void => session.noteSettings(isPostponed || exposed !== NONE ? undefined : settings);

@@ -28,10 +28,13 @@ export class ConnectionSet {
       // Unlike splice, this makes no array.
       for (let i = idle.lastIndexOf(connection) + 1; i < idle.length; i++) idle[i - 1] = idle[i] as ServerConnection;
       idle.pop();
+      if (entry.account) entry.account.idle--;
     }
     entry.state = state;
     if (state === 'reserved') this.reserved.add(connection);
-    if (state === 'idle') idle.push(connection);
+    if (state !== 'idle') return;
+    idle.push(connection);
+    if (entry.account) entry.account.idle++;
   }
 
   withKey({ id }: PoolKey): ServerConnection[] {
@@ -40,7 +43,11 @@ export class ConnectionSet {
 
   /** Leases an idle connection: one that has its statement, the client's last one, or else one that needs no change and holds nobody's values. */
   lease(request: ConnectionRequest): ServerConnection | undefined {
-    const connection = request.takesAny ? this.idle[0] : request.needsNew ? undefined : this.bestFor(request);
+    const connection = request.takesAny
+      ? this.idle.find(({ entry }) => !entry.isExtra)
+      : request.needsNew
+        ? undefined
+        : this.bestFor(request);
     if (!connection) return undefined;
     this.move(connection, 'leased');
     connection.entry.lastClient = request.session;

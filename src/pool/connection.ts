@@ -16,6 +16,7 @@ import type { ServerLogin } from './login.js';
 import { PoolEntry } from './pool-entry.js';
 import type { PoolKey } from './pool-key.js';
 import { allInTurn, ask, type Reply } from './reply.js';
+import { useRole } from './role.js';
 import { type Role, ServerSession } from './server-session.js';
 import type { Settings } from './settings.js';
 import { StartingValues } from './starting-values.js';
@@ -105,12 +106,12 @@ export class ServerConnection {
 
   /** Runs SQL of Sluice's own, whose characters are its bytes. Calls in one turn share a round trip. */
   query(sql: string): Promise<Reply> {
-    return this.run(commandMessage(COM_QUERY, sql));
+    return this.countSet(sql, this.run(commandMessage(COM_QUERY, sql)));
   }
 
   /** Like `query`, but the occupant stays. For SQL that reads its values, or leaves them as they are. */
   peek(sql: string): Promise<Reply> {
-    return ask(this.link, commandMessage(COM_QUERY, sql));
+    return this.countSet(sql, ask(this.link, commandMessage(COM_QUERY, sql)));
   }
 
   async run(message: Buffer, shape?: ResponseShape, checksum?: Checksum): Promise<Reply> {
@@ -192,8 +193,9 @@ export class ServerConnection {
     return schema;
   }
 
-  /** Whether a client with these settings can have it: only a wipe leaves a schema. */
+  /** Whether a client with these settings can have it: only a wipe leaves a schema, and a role is for those who chose it. */
   suits(settings: Settings | undefined): boolean {
+    if (this.session.activeRole !== undefined && this.session.activeRole !== settings?.role) return false;
     return settings?.schema !== undefined || this.session.schema === undefined || this.canBeWiped;
   }
 
@@ -207,6 +209,8 @@ export class ServerConnection {
     await this.vacate();
     this.statements.forgetAll();
     try {
+      // MariaDB keeps the role through a change of user.
+      if (this.session.activeRole !== undefined) await useRole(this, undefined);
       await this.login.logInAgain();
       const baseline = await readBaseline(this);
       if (baseline.role !== this.session.baseline.role) throw new Error('MariaDB keeps the role');
@@ -224,5 +228,13 @@ export class ServerConnection {
     // What init_connect set is gone, as it is after a reset of a direct connection.
     const starting = this.session.baseline.hasInitConnect ? await StartingValues.read(this) : undefined;
     return this.session.noteReset(await readBaseline(this), starting);
+  }
+
+  private countSet(sql: string, running: Promise<Reply>): Promise<Reply> {
+    if (!/^SET (?!ROLE)/.test(sql)) return running;
+    return running.then((reply) => {
+      this.session.noteSet();
+      return reply;
+    });
   }
 }

@@ -5,7 +5,8 @@ import tls from 'node:tls';
 import type { Address } from '../config/config.js';
 import { copyOf } from '../protocol/bytes.js';
 import { COM_QUIT, MAX_PAYLOAD_LENGTH } from '../protocol/constants.js';
-import { commandMessage, MessageReader, messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
+import { commandMessage, messageOf, payloadOf, writeMessage } from '../protocol/framing.js';
+import { MessageReader } from '../protocol/message-reader.js';
 import { MalformedPacket } from '../protocol/payload.js';
 import { type ResponseListener, ResponseReader, type ResponseShape } from '../protocol/response-reader.js';
 import { connect, type OnBytes, Outlet, readByEvents } from '../protocol/socket.js';
@@ -88,9 +89,7 @@ export class ServerLink {
 
   /** If the server is behind with reading, calls `then` when it has caught up, and returns true. */
   whenDrained(then: () => void): boolean {
-    if (!this.outlet.isBehind) return false;
-    this.socket.once('drain', then);
-    return true;
+    return this.outlet.whenDrained(then);
   }
 
   pause(): void {

@@ -9,6 +9,7 @@ import type { PoolKey } from './pool-key.js';
 export const MAINTENANCE_INTERVAL = 250;
 /** Keeps a server that refuses logins from being asked four times a second. */
 const GROWTH_PAUSE = 5000;
+const OVERFLOW_IDLE_TIMEOUT = 1000;
 
 interface Times {
   readonly opened: number;
@@ -35,9 +36,14 @@ export class PoolMaintenance {
       if (now - this.timesOf(connection, now).opened >= maxLifetime) pool.retire(connection);
     }
 
+    const hasIdleWithinMax = pool.idle.some(({ entry }) => !entry.isExtra);
     let spares = 0;
     for (const connection of pool.idle.toReversed()) {
       const { used, checked } = this.timesOf(connection, now);
+      if (connection.entry.isExtra) {
+        if (now - used >= OVERFLOW_IDLE_TIMEOUT || hasIdleWithinMax) pool.retire(connection);
+        continue;
+      }
       const isSpare = connection.poolKey.id === this.sparePoolKey?.id && spares++ < minIdle;
       if (!isSpare && now - used >= idleTimeout) pool.retire(connection);
       else if (now - Math.max(used, checked) >= validateAfter) void this.validate(connection, now);

@@ -2,31 +2,26 @@
 
 import { performance } from 'node:perf_hooks';
 import type { PoolConfig } from '../config/config.js';
-import {
-  ER_CON_COUNT_ERROR,
-  ER_TOO_MANY_USER_CONNECTIONS,
-  ER_USER_LIMIT_REACHED,
-  LOGIN_REFUSALS,
-  SqlError,
-  sluiceError,
-} from '../protocol/errors.js';
+import { LOGIN_REFUSALS, SqlError } from '../protocol/errors.js';
+import { type Account, Accounts } from './accounts.js';
 import type { ServerConnection } from './connection.js';
 import { ConnectionSet } from './connection-set.js';
 import type { Connector } from './connector.js';
+import { exhausted } from './exhaustion.js';
+import { ExtraConnections, type ExtraKind } from './extra-connections.js';
 import { ConnectionLost } from './link.js';
 import type { Borrower } from './pool-entry.js';
 import type { PoolKey } from './pool-key.js';
 import { allInTurn } from './reply.js';
+import { limitBehind, ServerLimit } from './server-limit.js';
 import { type Quota, Share } from './share.js';
 import { type ConnectionRequest, Waiter, WaitQueue } from './wait-queue.js';
 
-export const MAX_EXTRA_CONNECTIONS = 2;
-/** How long the pool has to be exhausted before an urgent request gets an extra connection. */
-const EXTRA_AFTER = 1000;
 const QUEUE_CHECK_INTERVAL = 50;
-/** How long the pool stays at its size after the server refused one more connection. */
-const SERVER_FULL_PAUSE = 1000;
-const SERVER_FULL = [ER_CON_COUNT_ERROR, ER_TOO_MANY_USER_CONNECTIONS, ER_USER_LIMIT_REACHED];
+/** For this long, an account keeps its share of a busy pool between two of its statements. */
+const TURN_GRACE = 50;
+/** A server counts a connection as closed a moment after it has closed it. */
+const MAX_REFUSALS = 3;
 
 export class Pool {
   private readonly set = new ConnectionSet();
@@ -36,14 +31,15 @@ export class Pool {
   readonly stats = { waits: 0, waitSeconds: 0, timeouts: 0, opened: 0 };
   /** Present when several workers share `pool.max`. */
   readonly share: Share | undefined;
-  private readonly waiters = new WaitQueue();
+  private readonly accounts = new Accounts();
+  private readonly limit = new ServerLimit();
+  private readonly extras: ExtraConnections;
   /** Clients whose account can no longer log in. They wait for its old connections, and hold up nobody else. */
   private readonly lockedOut = new WaitQueue();
   private opening = 0;
   private extrasOpen = 0;
-  private extrasClaimed = 0;
   private reclaiming = 0;
-  private serverFullUntil = 0;
+  /** Since when clients have had to wait, with none of the connections within `pool.max` coming back. */
   private exhaustedSince: number | undefined;
   private queueCheck: NodeJS.Timeout | undefined;
 
@@ -53,6 +49,7 @@ export class Pool {
     quota?: Quota,
   ) {
     this.share = quota && new Share(this, quota);
+    this.extras = new ExtraConnections(quota);
   }
 
   get config(): PoolConfig {
@@ -69,17 +66,29 @@ export class Pool {
   }
 
   get waiting(): number {
-    return this.waiters.size + this.lockedOut.size;
+    return this.accounts.waiting + this.lockedOut.size;
+  }
+
+  /** How many of those who wait another connection would help. The others wait for those that their account has. */
+  get demand(): number {
+    return this.accounts.waiting === 0 ? 0 : this.accounts.demand().count;
+  }
+
+  /** The part of `pool.max` that is in use or asked for, by this worker and of its part. */
+  get usage(): number {
+    const { max } = this.config;
+    return this.load / Math.max(1, this.share?.quota.partOf(max) ?? max);
   }
 
   /** Statements and transactions that are running here, or about to. */
   get load(): number {
-    return this.size - this.idle.length - this.set.reserved.size + this.waiters.size;
+    return this.size - this.idle.length + this.extrasOpen - this.set.reserved.size + this.demand;
   }
 
-  /** A connection that is free right now, unless others are waiting. */
+  /** A connection that is free right now, unless others of its account are waiting. Other accounts have had their turn at it. */
   take(request: ConnectionRequest): ServerConnection | undefined {
-    return this.waiters.size === 0 ? this.set.lease(request) : undefined;
+    const isNext = this.accounts.waiting === 0 || this.accounts.of(request.poolKey.user).waiters.size === 0;
+    return isNext ? this.set.lease(request) : undefined;
   }
 
   /** Takes this very connection, if it is idle. */
@@ -92,7 +101,7 @@ export class Pool {
   acquire(request: ConnectionRequest): Promise<ServerConnection> {
     return new Promise((resolve, reject) => {
       const waiter = new Waiter(request, resolve, reject);
-      (this.isLockedOut(request) ? this.lockedOut : this.waiters).join(waiter);
+      (this.isLockedOut(request) ? this.lockedOut : this.accounts).join(waiter);
       this.serve();
       if (!waiter.queue) return;
       this.watchQueue();
@@ -102,10 +111,11 @@ export class Pool {
     });
   }
 
-  /** Ends a wait for a connection with this error. */
-  cancel(request: ConnectionRequest, error: Error): void {
-    const waiter = this.waiters.find(request) ?? this.lockedOut.find(request);
+  /** Ends a wait for a connection with this error. False if the request is not in a queue. */
+  cancel(request: ConnectionRequest, error: Error): boolean {
+    const waiter = this.accounts.find(request) ?? this.lockedOut.find(request);
     if (waiter) this.dequeue(waiter).reject(error);
+    return waiter !== undefined;
   }
 
   /** Names who uses a connection that has been leased or reserved. It cannot be reclaimed meanwhile. */
@@ -126,9 +136,11 @@ export class Pool {
     entry.borrower = entry.reclaim = undefined;
     if (connection.link.failure) return this.set.move(connection, 'closing');
     if (entry.isRetired) return void this.close(connection);
-    this.exhaustedSince = undefined;
+    if (!entry.isExtra) this.exhaustedSince = undefined;
     this.set.move(connection, 'idle');
-    if (this.waiting > 0) this.serve();
+    if (this.waiting === 0) return;
+    entry.releasedAt = performance.now();
+    this.serve();
   }
 
   /** The connection is never lent again. If it is in use, it is closed when it comes back. */
@@ -153,9 +165,23 @@ export class Pool {
 
   /** Opens up to `count` connections for nobody in particular. */
   async grow(poolKey: PoolKey, count: number): Promise<void> {
+    const account = this.accounts.of(poolKey.user);
+    if (account.isAtLimit || this.isAtLimit) return;
     if (this.share) await this.share.claim(count);
     const opening = Array.from({ length: Math.min(count, this.room) }, () => this.open({ poolKey }));
     await allInTurn(opening.map(async (connection) => this.release(await connection)));
+  }
+
+  /** Closes a connection of this account, or of any, for another worker that a server has refused. False if there is none. */
+  shed(user: string | undefined): boolean {
+    const candidates = [...this.idle, ...this.set.reserved, ...this.connections];
+    const shed = candidates.find(({ poolKey }) => user === undefined || poolKey.user === user);
+    if (!shed) return false;
+    const account = user === undefined ? undefined : this.accounts.of(user);
+    (account?.limit ?? this.limit).lowerTo((account?.open ?? this.connections.size) - 1);
+    this.retire(shed);
+    if (shed.entry.state === 'reserved') this.reclaimOne(shed);
+    return true;
   }
 
   /** Fails all that waits here or can be done elsewhere, and closes the idle connections. */
@@ -185,15 +211,36 @@ export class Pool {
   /** Gives connections to as many of those who wait as it can. */
   serve(): void {
     if (this.lockedOut.size > 0) this.serveLockedOut();
-    for (let first = this.waiters.first; first; first = this.waiters.first) {
-      const free = this.set.lease(first.request);
-      if (free) this.dequeue(first).resolve(free);
-      else if (this.room > 0 && performance.now() >= this.serverFullUntil) this.openFor(first);
-      else if (this.idle.length === 0) break;
-      else if (!this.serveAnother(first)) this.openFor(first, this.idle[0]);
+    while (this.accounts.waiting > 0 && (this.idle.length > 0 || this.room > 0)) {
+      if (!this.accounts.inTurn().some((account) => this.serveAccount(account))) break;
     }
-    if (this.set.reserved.size > 0) this.reclaim();
-    this.share?.review(this.waiters.first?.since);
+    if (this.set.reserved.size > 0 && this.waiting > 0) this.reclaim();
+    this.share?.review(this.accounts.demand().since);
+  }
+
+  private get isAtLimit(): boolean {
+    return this.limit.isReachedBy(this.connections.size + this.opening);
+  }
+
+  /** Returns whether one of its waiters has been given a connection, or is getting one. */
+  private serveAccount(account: Account): boolean {
+    const first = account.waiters.first as Waiter;
+    const free = this.set.lease(first.request);
+    const mayGrow = account.limit.allowsLogin(account.open, account.opening);
+    if (free) this.dequeue(first).resolve(free);
+    else if (mayGrow && this.room > 0 && this.limit.allowsLogin(this.connections.size, this.opening))
+      this.openFor(first);
+    else if (account.idle === 0 || !this.serveAnother(first)) {
+      const mayTakeOthers = account.open > 0 ? !account.isAtLimit : mayGrow;
+      const replaced = this.idle.find(
+        (each) => each.entry.account === account || (mayTakeOthers && isSpare(each, account)),
+      );
+      if (!replaced) return false;
+      // Its place is not one within `pool.max`.
+      if (replaced.entry.isExtra) void this.close(replaced);
+      else this.openFor(first, replaced);
+    }
+    return true;
   }
 
   /** Under load from several pool keys, strict order would replace a connection for every other statement. */
@@ -212,7 +259,7 @@ export class Pool {
     for (const waiter of this.lockedOut.all()) {
       const free = this.set.lease(waiter.request);
       if (free) this.dequeue(waiter).resolve(free);
-      else if (!this.isLockedOut(waiter.request)) this.waiters.join(this.dequeue(waiter));
+      else if (!this.isLockedOut(waiter.request)) this.accounts.join(this.dequeue(waiter));
     }
   }
 
@@ -224,64 +271,93 @@ export class Pool {
   }
 
   private reclaim(): void {
-    if (this.waiting === 1 && this.waiters.first?.request.isBackground) return;
+    if (this.waiting === 1 && this.allWaiters()[0]?.request.isBackground) return;
+    const wanted = this.demand + this.lockedOut.size;
     for (const connection of this.set.reserved) {
-      if (this.reclaiming >= this.waiting) break;
-      this.set.move(connection, 'leased');
-      this.reclaiming++;
-      void connection.entry.reclaim?.().then(() => {
-        this.reclaiming--;
-        this.serve();
-      });
+      const { account } = connection.entry;
+      if (this.reclaiming < wanted + (account?.isAtLimit ? account.waiters.size : 0)) this.reclaimOne(connection);
     }
   }
 
-  private openFor(waiter: Waiter, replaced?: ServerConnection): void {
-    const { request } = this.dequeue(waiter);
-    this.open(request, replaced).then(waiter.resolve, (error) => {
-      const isFull = error instanceof SqlError && SERVER_FULL.includes(error.code);
-      if (isFull && this.set.withKey(request.poolKey).length > 0) {
-        this.serverFullUntil = performance.now() + SERVER_FULL_PAUSE;
-        this.waiters.join(waiter);
-      } else if (this.isLockedOut(request)) {
-        this.lockedOut.join(waiter);
-        this.serve();
-      } else return waiter.reject(error);
-      this.watchQueue();
+  private reclaimOne(connection: ServerConnection): void {
+    this.set.move(connection, 'leased');
+    this.reclaiming++;
+    void connection.entry.reclaim?.().then(() => {
+      this.reclaiming--;
+      this.serve();
     });
+  }
+
+  private openFor(waiter: Waiter, replaced?: ServerConnection): void {
+    this.open(this.dequeue(waiter).request, replaced).then(waiter.resolve, (error) => this.afterRefusal(waiter, error));
+  }
+
+  /** Has the waiter wait on, if connections that are open now can serve it or make way for it. */
+  private async afterRefusal(waiter: Waiter, error: unknown): Promise<void> {
+    const { user } = waiter.request.poolKey;
+    const limit = limitBehind(error);
+    if (limit) {
+      const ours = limit === 'account' ? this.accounts.of(user).count : this.connections.size + this.opening;
+      const isHopeful =
+        ours > 0 || (await this.share?.quota.shed(limit === 'account' ? user : undefined).catch(() => false));
+      if (!isHopeful && ++waiter.refusals >= MAX_REFUSALS) return waiter.reject(error);
+    } else if (!this.isLockedOut(waiter.request)) return waiter.reject(error);
+    (limit ? this.accounts : this.lockedOut).join(waiter);
+    this.serve();
+    this.watchQueue();
   }
 
   private async open(
     request: Pick<ConnectionRequest, 'poolKey' | 'isLogin'>,
     replaced?: ServerConnection,
+    extra?: ExtraKind,
   ): Promise<ServerConnection> {
     const { poolKey } = request;
-    this.opening++;
+    const account = this.accounts.of(poolKey.user);
+    const slots = extra ? 0 : 1;
+    this.opening += slots;
+    account.opening++;
     try {
       if (replaced) await this.close(replaced);
       const loginEpoch = this.epochs.current;
-      return this.admit(await this.connector.open(poolKey, request), loginEpoch);
+      return this.admit(await this.connector.open(poolKey, request), account, loginEpoch, extra);
     } catch (error) {
       const isRefused = error instanceof SqlError && LOGIN_REFUSALS.has(error.code);
       if (isRefused && this.set.withKey(poolKey).length > 0) this.epochs.noteLogin(poolKey, 'refused');
+      const limit = limitBehind(error);
+      if (limit === 'account') account.limit.lowerTo(account.open);
+      if (limit === 'server') this.limit.lowerTo(this.connections.size);
       throw error;
     } finally {
-      this.opening--;
+      this.opening -= slots;
+      account.opening--;
       queueMicrotask(() => this.serve());
     }
   }
 
-  private admit(connection: ServerConnection, loginEpoch: number): ServerConnection {
+  private admit(
+    connection: ServerConnection,
+    account: Account,
+    loginEpoch: number,
+    extra: ExtraKind | undefined,
+  ): ServerConnection {
     const { entry, session } = connection;
     this.stats.opened++;
     if (!session.isExpired) this.retireOlder(connection);
     this.set.all.add(connection);
     entry.loginEpoch = loginEpoch;
-    entry.isRetired = connection.role !== this.connector.role || session.isExpired;
+    entry.account = account;
+    entry.isExtra = extra !== undefined;
+    entry.isRetired = connection.role !== this.connector.role || session.isExpired || extra === 'operator';
+    if (extra) this.extrasOpen++;
+    account.limit.noteOpened(++account.open);
+    this.limit.noteOpened(this.connections.size);
     void connection.link.closed.then(() => {
       this.set.move(connection, 'closing');
       this.set.all.delete(connection);
+      account.open--;
       if (entry.isExtra) this.extrasOpen--;
+      else if (this.waiting === 0) this.exhaustedSince = undefined;
       connection.statements.forgetAll();
       connection.occupant?.evicted(connection);
       entry.borrower?.connectionClosed();
@@ -299,11 +375,11 @@ export class Pool {
   }
 
   private allWaiters(): Waiter[] {
-    return [...this.waiters.all(), ...this.lockedOut.all()];
+    return [...this.accounts.allWaiters(), ...this.lockedOut.all()];
   }
 
   private dequeue(waiter: Waiter): Waiter {
-    waiter.queue?.leave(waiter);
+    if (waiter.queue) (waiter.queue === this.lockedOut ? this.lockedOut : this.accounts).leave(waiter);
     if (!waiter.request.isBackground) this.stats.waitSeconds += (performance.now() - waiter.since) / 1000;
     return waiter;
   }
@@ -318,10 +394,10 @@ export class Pool {
     for (const waiter of this.allWaiters()) {
       if (waiter.seeksExtra) continue;
       const isExpired = now - waiter.since >= this.config.wait;
-      const isStuck = isExpired || now - Math.min(waiter.since, this.exhaustedSince ?? now) >= EXTRA_AFTER;
-      const mayHaveExtra = waiter.request.isUrgent && waiter.queue === this.waiters;
-      if (isStuck && mayHaveExtra && this.extrasClaimed < MAX_EXTRA_CONNECTIONS)
-        void this.openExtraFor(waiter, isExpired);
+      const stuckFor = isExpired ? Number.POSITIVE_INFINITY : now - Math.min(waiter.since, this.exhaustedSince ?? now);
+      const mayLogIn = waiter.queue !== this.lockedOut && !this.limitOn(waiter);
+      const kinds = mayLogIn ? this.extras.kindsFor(waiter.request, stuckFor, this.config) : [];
+      if (kinds.length > 0) void this.openExtraFor(waiter, kinds, isExpired);
       else if (isExpired) this.expire(waiter);
     }
     if (this.waiting > 0) return;
@@ -329,34 +405,33 @@ export class Pool {
     this.queueCheck = undefined;
   }
 
-  private async openExtraFor(waiter: Waiter, isExpired: boolean): Promise<void> {
-    const quota = this.share?.quota;
-    this.extrasClaimed++;
+  private async openExtraFor(waiter: Waiter, kinds: readonly ExtraKind[], isExpired: boolean): Promise<void> {
     waiter.seeksExtra = true;
-    const hasSlot = !quota || (await quota.claimExtra());
+    const kind = await this.extras.claim(kinds, this.config);
     waiter.seeksExtra = false;
-    if (waiter.queue && hasSlot) await this.lendExtra(this.dequeue(waiter));
-    else if (waiter.queue && isExpired) this.expire(waiter);
-    this.extrasClaimed--;
-    if (hasSlot) quota?.giveBackExtra();
+    if (waiter.queue && kind) {
+      const opening = this.open(this.dequeue(waiter).request, undefined, kind);
+      opening.then(waiter.resolve, (error) => this.afterRefusal(waiter, error));
+      await opening.then(
+        ({ link }) => link.closed,
+        () => {},
+      );
+    } else if (waiter.queue && isExpired) this.expire(waiter);
+    if (kind) this.extras.giveBack(kind);
   }
 
-  /** Resolves when the connection has closed again. */
-  private async lendExtra({ request, resolve, reject }: Waiter): Promise<void> {
-    const connection = await this.connector.open(request.poolKey, request).catch(reject);
-    if (!connection) return;
-    const { entry } = this.admit(connection, this.epochs.current);
-    entry.isExtra = entry.isRetired = true;
-    this.extrasOpen++;
-    resolve(connection);
-    await connection.link.closed;
+  private limitOn({ request }: Waiter): 'server' | 'account' | undefined {
+    return this.accounts.of(request.poolKey.user).isAtLimit ? 'account' : this.isAtLimit ? 'server' : undefined;
   }
 
   private expire(waiter: Waiter): void {
-    const { max, wait } = this.config;
     if (!waiter.request.isBackground) this.stats.timeouts++;
-    const cause = `no connection to ${this.name} came free within ${wait} ms`;
-    const advice = `raise pool.max (${max}), or see which clients keep one in sluice_pinned_connections`;
-    this.dequeue(waiter).reject(sluiceError(`${cause}; ${advice}`, ER_CON_COUNT_ERROR));
+    this.dequeue(waiter).reject(exhausted(this.name, this.config, this.connections, this.limitOn(waiter)));
   }
+}
+
+/** Whether an idle connection may be closed for another account, which costs a login. */
+function isSpare({ entry }: ServerConnection, taker: Account): boolean {
+  const hasMore = taker.count === 0 || (entry.account?.count ?? 0) > taker.count + 1;
+  return hasMore || performance.now() - entry.releasedAt >= TURN_GRACE;
 }

@@ -5,7 +5,7 @@ import { copyOf } from '../protocol/bytes.js';
 import type { Checksum } from '../protocol/checksum.js';
 import { COM_STMT_EXECUTE, HEADER_LENGTH } from '../protocol/constants.js';
 import type { SqlError } from '../protocol/errors.js';
-import { MessageReader } from '../protocol/framing.js';
+import { MessageReader } from '../protocol/message-reader.js';
 import type { OkPacket } from '../protocol/ok-packet.js';
 import { MalformedPacket, PayloadReader } from '../protocol/payload.js';
 import type { ResponseShape } from '../protocol/response-reader.js';

@@ -45,6 +45,11 @@ export class ServerSession {
   owesReports = false;
   /** How often clients' own statements have raised the server's counter of created tables. */
   tablesCreated = 0;
+  handlersOpened = 0;
+  /** The SET statements that are known to have run outside routines. */
+  setsRun = 0;
+  /** As `role` in `Settings`. */
+  activeRole: string | undefined;
 
   private starting = StartingValues.UNKNOWN;
   /** SQL literals, for the variables of the baseline and for those that have been changed since. */
@@ -148,7 +153,7 @@ export class ServerSession {
     this.settings = undefined;
     this.insertId = '0';
     this.owesReports = this.hasReported = false;
-    this.tablesCreated = 0;
+    this.tablesCreated = this.handlersOpened = this.setsRun = 0;
     this.noteTransactionEnd({ keepsCharacteristics: false });
     return Settings.of({ schema, variables, starting, multiStatements: this.multiStatements });
   }
@@ -214,5 +219,18 @@ export class ServerSession {
 
   noteTableCreated(): void {
     this.tablesCreated++;
+  }
+
+  noteHandlerOpened(): void {
+    this.handlersOpened++;
+  }
+
+  noteSet(): void {
+    this.setsRun++;
+  }
+
+  noteRole(role: string | undefined): void {
+    if (role !== this.activeRole) this.settings = undefined;
+    this.activeRole = role;
   }
 }

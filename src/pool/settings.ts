@@ -14,6 +14,8 @@ export interface SettingsFields {
   /** Those of the client's first connection to the primary. */
   readonly starting: StartingValues;
   readonly multiStatements: boolean;
+  /** What follows SET ROLE, unless its roles are those of its login. */
+  readonly role?: string | undefined;
 }
 
 /** The reports that a client has asked the session trackers for. */
@@ -55,6 +57,7 @@ export class Settings implements SettingsFields {
   readonly variables: ReadonlyMap<string, string>;
   readonly starting: StartingValues;
   readonly multiStatements: boolean;
+  readonly role: string | undefined;
   readonly autocommit: boolean;
   readonly readOnly: boolean;
   /** Whether its isolation level is one under which a replica may serve reads. */
@@ -76,6 +79,7 @@ export class Settings implements SettingsFields {
     this.variables = fields.variables;
     this.starting = fields.starting;
     this.multiStatements = fields.multiStatements;
+    this.role = fields.role;
     this.autocommit = this.isOn('autocommit');
     this.readOnly = this.isOn('transaction_read_only');
     this.isolationSuitsReplica = suitsReplica(this.text('transaction_isolation'));
@@ -98,12 +102,17 @@ export class Settings implements SettingsFields {
       transactionState: this.isOn('session_track_transaction_info'),
       characteristics: this.text('session_track_transaction_info') === 'CHARACTERISTICS',
     };
-    this.parsingKey = JSON.stringify([this.schema, this.starting.id, ...readAtPrepare(this.variables).sort()]);
+    this.parsingKey = JSON.stringify([
+      this.schema,
+      this.role,
+      this.starting.id,
+      ...readAtPrepare(this.variables).sort(),
+    ]);
   }
 
   static of(fields: SettingsFields): Settings {
     const assignments = [...fields.variables].map(([name, literal]) => `${name}=${literal}`).sort();
-    const key = `${fields.starting.id}\0${fields.multiStatements}\0${fields.schema ?? ''}\0${assignments.join('\0')}`;
+    const key = `${fields.starting.id}\0${fields.multiStatements}\0${fields.schema ?? ''}\0${fields.role ?? ''}\0${assignments.join('\0')}`;
     const settings = known.get(key) ?? new Settings(fields);
     known.set(key, settings);
     return settings;
@@ -111,10 +120,16 @@ export class Settings implements SettingsFields {
 
   /** The given variables are added to those that are there. */
   with(changes: Partial<SettingsFields>): Settings {
-    const { schema, multiStatements } = { schema: this.schema, multiStatements: this.multiStatements, ...changes };
-    if (!changes.variables && schema === this.schema && multiStatements === this.multiStatements) return this;
+    const { schema, multiStatements, role } = {
+      schema: this.schema,
+      multiStatements: this.multiStatements,
+      role: this.role,
+      ...changes,
+    };
+    if (!changes.variables && schema === this.schema && multiStatements === this.multiStatements && role === this.role)
+      return this;
     const variables = changes.variables ? new Map([...this.variables, ...changes.variables]) : this.variables;
-    return Settings.of({ schema, multiStatements, variables, starting: this.starting });
+    return Settings.of({ schema, multiStatements, role, variables, starting: this.starting });
   }
 
   withAutocommit(isOn: boolean): Settings {
@@ -131,6 +146,7 @@ export class Settings implements SettingsFields {
     return Settings.of({
       schema: other.schema,
       variables,
+      role: other.role,
       starting: other.starting,
       multiStatements: this.multiStatements,
     });

@@ -2,6 +2,7 @@
 // as its connections close, and cedes some when another worker's need is greater.
 
 import type { ServerConnection } from './connection.js';
+import type { ExtraQuota } from './extra-connections.js';
 import type { Pool } from './pool.js';
 import type { ConnectionRequest } from './wait-queue.js';
 
@@ -13,12 +14,12 @@ export interface Need {
   readonly waited: number | undefined;
 }
 
-export interface Quota {
+export interface Quota extends ExtraQuota {
   /** Gives the number of slots that were granted. */
   claim(need: Need): Promise<number>;
   giveBack(count: number): void;
-  claimExtra(): Promise<boolean>;
-  giveBackExtra(): void;
+  /** Has another worker close a connection of this account, or of any. False if none has one. */
+  shed(user: string | undefined): Promise<boolean>;
   /** This worker's part of a number that is meant for all of them together. */
   partOf(total: number): number;
 }
@@ -43,7 +44,7 @@ export class Share {
   /** Called whenever the pool has served all that it can. `since` is when its first waiting client came. */
   review(since: number | undefined): void {
     const { pool } = this;
-    const waiting = pool.waiting - this.queuedCessions;
+    const waiting = pool.demand - this.queuedCessions;
     const unused = this.slots - pool.size;
     if (unused > 0 && waiting <= 0) {
       this.slots -= unused;
@@ -69,7 +70,10 @@ export class Share {
   /** Closes connections for another worker's sake, and gives the number of slots that this has freed. */
   async cede({ count, held, waited = 0 }: Need): Promise<number> {
     const { pool } = this;
-    const ceded = pool.idle.slice(0, Math.min(count, this.slots)).filter((connection) => pool.claim(connection));
+    const ceded = pool.idle
+      .filter(({ entry }) => !entry.isExtra)
+      .slice(0, Math.min(count, this.slots))
+      .filter((connection) => pool.claim(connection));
     const isFair = held === 0 || this.slots > held + 1 || waited >= LONG_WAIT;
     const next = ceded.length === 0 && isFair ? await this.nextFree() : undefined;
     if (next) ceded.push(next);

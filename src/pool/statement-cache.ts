@@ -63,6 +63,8 @@ export class StatementCache {
   private readonly statements = new Map<StatementText, ServerStatement>();
   /** A close must not get between the packets of another command. */
   private unclosed: number[] = [];
+  /** Since the server last cleared its counters. */
+  closesSent = 0;
 
   constructor(
     private readonly link: ServerLink,
@@ -109,6 +111,7 @@ export class StatementCache {
   forgetAll(): void {
     for (const text of this.statements.keys()) this.withdraw(text);
     this.unclosed = [];
+    this.closesSent = 0;
   }
 
   close({ id }: Pick<ServerStatement, 'id'>): void {
@@ -118,6 +121,7 @@ export class StatementCache {
 
   sendCloses(): void {
     if (this.unclosed.length === 0 || this.link.isBusy) return;
+    this.closesSent += this.unclosed.length;
     this.link.ownCommands.add(COM_STMT_CLOSE, this.unclosed.length);
     for (const id of this.unclosed.splice(0)) this.link.post(statementMessage(COM_STMT_CLOSE, id));
   }

@@ -30,6 +30,8 @@ export class Waiter {
   /** How often a later waiter was served first, because a free connection had that one's pool key. */
   passed = 0;
   seeksExtra = false;
+  /** How often its login has run into a limit that none of Sluice's connections was part of. */
+  refusals = 0;
   queue: WaitQueue | undefined;
   ahead: Waiter | undefined;
   behind: Waiter | undefined;

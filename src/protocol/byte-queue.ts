@@ -19,8 +19,9 @@ export class ByteQueue {
   /** Returns a buffer that starts with the next `count` bytes, which must have arrived. */
   peek(count: number): Buffer {
     if (this.head.length < count) {
-      this.head = Buffer.concat([this.head, ...this.tail], this.length);
-      this.tail = [];
+      let [chunks, length] = [0, this.head.length];
+      while (length < count) length += (this.tail[chunks++] as Buffer).length;
+      this.head = Buffer.concat([this.head, ...this.tail.splice(0, chunks)], length);
     }
     return this.head;
   }
@@ -34,6 +35,11 @@ export class ByteQueue {
     }
     this.head = head.subarray(count);
     return head.subarray(0, count);
+  }
+
+  /** Up to `count` bytes, as far as they lie in one piece. It copies nothing. */
+  takePiece(count: number): Buffer {
+    return this.take(Math.min(count, this.head.length));
   }
 
   private append(chunk: Buffer): void {

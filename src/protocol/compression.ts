@@ -1,8 +1,8 @@
 // The zlib layer that CLIENT_COMPRESS puts under the packets.
 
-import { deflateSync, inflateSync } from 'node:zlib';
+import { deflateSync, inflate, inflateSync } from 'node:zlib';
 import { ByteQueue } from './byte-queue.js';
-import { ER_NET_PACKET_TOO_LARGE, ER_NET_UNCOMPRESS_ERROR, sluiceError } from './errors.js';
+import { ER_NET_PACKET_TOO_LARGE, ER_NET_UNCOMPRESS_ERROR, SqlError, sluiceError } from './errors.js';
 import { payloadLengthAt, writeHeader } from './framing.js';
 
 const FRAME_HEADER_LENGTH = 7;
@@ -16,11 +16,19 @@ export class Compression {
   /** Frames are numbered apart from packets. An answer goes on from the last frame that was read. */
   sequence = 0;
 
+  /** A large frame is being inflated by another thread, and `next` gives it after `onInflated`. */
+  isInflating = false;
+  private inflated: Buffer | SqlError | undefined;
+
   /** `limit` is the most that one frame may inflate to. */
-  constructor(private readonly limit: number) {}
+  constructor(
+    private readonly limit: number,
+    private readonly onInflated: () => void,
+  ) {}
 
   /** Inflates one frame, if a whole one has arrived. */
   next(): Buffer | undefined {
+    if (this.isInflating) return this.takeInflated();
     if (this.queue.length < FRAME_HEADER_LENGTH) return undefined;
     const header = this.queue.peek(FRAME_HEADER_LENGTH);
     const length = payloadLengthAt(header, 0);
@@ -33,7 +41,14 @@ export class Compression {
       throw sluiceError(message, ER_NET_PACKET_TOO_LARGE);
     }
     const body = this.queue.take(FRAME_HEADER_LENGTH + length).subarray(FRAME_HEADER_LENGTH);
-    return inflatedLength === 0 ? body : inflate(body, inflatedLength);
+    if (inflatedLength === 0) return body;
+    if (inflatedLength <= MAX_FRAME_LENGTH) return inflateNow(body, inflatedLength);
+    this.isInflating = true;
+    inflate(body, { maxOutputLength: inflatedLength, chunkSize: inflatedLength + 1 }, (error, inflated) => {
+      this.inflated = error || inflated.length !== inflatedLength ? faultOf(error) : inflated;
+      this.onInflated();
+    });
+    return undefined;
   }
 
   compress(bytes: Buffer): Buffer {
@@ -49,15 +64,31 @@ export class Compression {
     }
     return Buffer.concat(parts);
   }
+
+  private takeInflated(): Buffer | undefined {
+    const { inflated } = this;
+    this.isInflating = !inflated;
+    this.inflated = undefined;
+    if (inflated instanceof SqlError) throw inflated;
+    return inflated;
+  }
 }
 
-function inflate(body: Buffer, length: number): Buffer {
-  let cause = 'it is shorter than its header says';
+function inflateNow(body: Buffer, length: number): Buffer {
+  let inflated: Buffer;
   try {
-    const inflated = inflateSync(body, { maxOutputLength: length });
-    if (inflated.length === length) return inflated;
+    inflated = inflateSync(body, { maxOutputLength: length });
   } catch (error) {
-    cause = error instanceof RangeError ? 'it is longer than its header says' : (error as Error).message;
+    throw faultOf(error as Error);
   }
-  throw sluiceError(`cannot inflate a compressed frame: ${cause}`, ER_NET_UNCOMPRESS_ERROR);
+  if (inflated.length !== length) throw faultOf(null);
+  return inflated;
+}
+
+function faultOf(error: Error | null): SqlError {
+  const cause = error instanceof RangeError ? 'it is longer than its header says' : error?.message;
+  return sluiceError(
+    `cannot inflate a compressed frame: ${cause ?? 'it is shorter than its header says'}`,
+    ER_NET_UNCOMPRESS_ERROR,
+  );
 }

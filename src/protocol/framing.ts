@@ -3,9 +3,7 @@
 // A message is a payload of any size behind four bytes of room for a header. Nearly every message fits one packet,
 // and then goes from one socket to the other as it is.
 
-import { ByteQueue } from './byte-queue.js';
 import { HEADER_LENGTH, MAX_PAYLOAD_LENGTH } from './constants.js';
-import { ER_NET_PACKET_TOO_LARGE, sluiceError } from './errors.js';
 
 const NO_HEADER = Buffer.alloc(HEADER_LENGTH);
 
@@ -34,10 +32,10 @@ export function writeHeader(bytes: Buffer, at: number, length: number, sequence:
 }
 
 /** Writes a message as packets numbered from `sequence`, and returns the number that comes next. */
-export function writeMessage(target: { write(bytes: Buffer): unknown }, message: Buffer, sequence: number): number {
+export function writeMessage(target: { lend(bytes: Buffer): unknown }, message: Buffer, sequence: number): number {
   if (message.length - HEADER_LENGTH < MAX_PAYLOAD_LENGTH) {
     writeHeader(message, 0, message.length - HEADER_LENGTH, sequence);
-    target.write(message);
+    target.lend(message);
     return sequence + 1;
   }
   let next = sequence;
@@ -45,46 +43,8 @@ export function writeMessage(target: { write(bytes: Buffer): unknown }, message:
     const part = message.subarray(start, start + MAX_PAYLOAD_LENGTH);
     const header = Buffer.allocUnsafe(HEADER_LENGTH);
     writeHeader(header, 0, part.length, next++);
-    target.write(header);
-    if (part.length > 0) target.write(part);
+    target.lend(header);
+    if (part.length > 0) target.lend(part);
   }
   return next;
-}
-
-/** Joins bytes, however they were split, into messages. */
-export class MessageReader {
-  readonly queue = new ByteQueue();
-  /** The sequence ids of the first and the last packet of the latest message. */
-  firstSequence = 0;
-  lastSequence = 0;
-  private parts: Buffer[] = [];
-
-  /** `limit` is the size of the largest payload to accept, and `limitName` the setting that it comes from. */
-  constructor(
-    public limit: number,
-    public limitName = 'the limit',
-  ) {}
-
-  next(): Buffer | undefined {
-    const { queue } = this;
-    while (queue.length >= HEADER_LENGTH) {
-      const header = queue.peek(HEADER_LENGTH);
-      const length = payloadLengthAt(header, 0);
-      if (this.parts.length * MAX_PAYLOAD_LENGTH + length > this.limit) {
-        this.lastSequence = header[3] as number;
-        throw sluiceError(`got a packet bigger than ${this.limitName} (${this.limit} bytes)`, ER_NET_PACKET_TOO_LARGE);
-      }
-      if (queue.length < HEADER_LENGTH + length) return undefined;
-
-      const packet = queue.take(HEADER_LENGTH + length);
-      this.lastSequence = packet[3] as number;
-      if (this.parts.length === 0) {
-        this.firstSequence = this.lastSequence;
-        if (length < MAX_PAYLOAD_LENGTH) return packet;
-      }
-      this.parts.push(payloadOf(packet));
-      if (length < MAX_PAYLOAD_LENGTH) return messageOf(...this.parts.splice(0));
-    }
-    return undefined;
-  }
 }

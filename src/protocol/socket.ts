@@ -12,6 +12,7 @@ import { copyOf } from './bytes.js';
 export type OnBytes = (length: number, bytes: Buffer) => void;
 
 const KEEPALIVE_DELAY = 60_000;
+const SLICE_BYTES = 1024 * 1024;
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** Node stops reading only if the callback returns false. */
@@ -50,8 +51,11 @@ type Handle = { readonly fd?: number } | null | undefined;
 export class Outlet {
   /** Bytes have gone to the socket's own queue, and later ones must not overtake them. */
   private isQueuing = false;
+  private afterSlices: (() => void) | undefined;
   private handle: Handle;
   private fd = -1;
+  /** What waits behind a large write, the rest of that included. */
+  private readonly slices: Buffer[] = [];
 
   constructor(private readonly socket: net.Socket & { readonly _handle?: Handle; readonly encrypted?: boolean }) {}
 
@@ -63,11 +67,30 @@ export class Outlet {
   /** Writes the first `length` bytes, which the caller may then reuse. After the end, they are dropped. */
   write(bytes: Buffer, length = bytes.length): void {
     const { socket } = this;
+    if (this.slices.length > 0) return void this.slices.push(copyOf(bytes, 0, length));
     this.isQueuing &&= socket.writableLength > 0 || socket.writableCorked > 0 || !socket.writable;
     const written = this.isQueuing ? 0 : this.writeNow(bytes, length);
     if (written === length || !socket.writable) return;
     this.isQueuing = true;
     socket.write(copyOf(bytes, written, length));
+  }
+
+  /** Like `write`, for bytes that the caller leaves as they are. Many are neither copied nor encrypted in one turn. */
+  lend(bytes: Buffer): void {
+    const { slices } = this;
+    if (bytes.length <= SLICE_BYTES) return this.write(bytes);
+    const isFirst = slices.length === 0;
+    for (let at = 0; at < bytes.length; at += SLICE_BYTES) slices.push(bytes.subarray(at, at + SLICE_BYTES));
+    this.isQueuing = true;
+    if (isFirst) this.writeSlice();
+  }
+
+  /** Calls `then` once all that has been written has left this process. False if that is so already. */
+  whenDrained(then: () => void): boolean {
+    if (this.slices.length > 0) this.afterSlices = () => this.whenDrained(then) || then();
+    else if (this.isBehind) this.socket.once('drain', then);
+    else return false;
+    return true;
   }
 
   /** Makes one write of all that `writes` writes. */
@@ -84,6 +107,23 @@ export class Outlet {
   end(): void {
     this.isQueuing = true;
     this.socket.end();
+  }
+
+  private writeSlice(): void {
+    const { socket, slices, afterSlices } = this;
+    const [slice] = slices;
+    if (slice && socket.writable) {
+      socket.write(slice, () =>
+        setImmediate(() => {
+          slices.shift();
+          this.writeSlice();
+        }),
+      );
+      return;
+    }
+    slices.length = 0;
+    this.afterSlices = undefined;
+    afterSlices?.();
   }
 
   private writeNow(bytes: Buffer, length: number): number {

@@ -51,6 +51,7 @@ const PRIMARY_REASONS = [
   'rule',
   'no_replica',
   'stale_replica',
+  'busy_replica',
   'hidden_write',
   'table_lock',
   'table_engine',

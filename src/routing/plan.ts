@@ -27,7 +27,7 @@ export interface LeaseFacts<Server> {
   readonly connection: { readonly role: 'primary' | 'replica' };
   readonly hasHardPin: boolean;
   readonly affectsReads: boolean;
-  has(pin: 'cursor' | 'routine', name?: 'unchecked'): boolean;
+  has(pin: 'cursor' | 'routine' | 'temporary_table', name?: 'unchecked'): boolean;
 }
 
 export interface TransactionFacts<Server> {
@@ -86,6 +86,8 @@ export interface Situation<Server extends Replica> extends ReplicaNeeds<Server> 
   readonly primaryOnly: PrimaryOnly | undefined;
   /** An earlier attempt has shown that it needs the primary. */
   readonly forced: Decision | undefined;
+  /** A primary that was read-only has refused it. */
+  readonly wasRefused: boolean;
   /** It has waited `failover_wait` for a primary. */
   readonly isOverdue: boolean;
 }
@@ -107,6 +109,8 @@ export interface Run<Server> {
    */
   readonly on: 'any' | 'transaction' | 'last' | 'copy' | 'alone' | 'move';
   readonly catchUp: CatchUp;
+  /** It calls a routine on a primary that is read-only, and has to run so: a routine's definer may be exempt. */
+  readonly asReadOnly?: boolean;
 }
 
 /** Every plan but `run` and `refuse` is something to do before choosing again. */

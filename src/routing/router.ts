@@ -54,7 +54,7 @@ export class Router {
   /** With one source and no rules: the hints of a statement without tables, and of one with them. */
   private readonly plain: readonly [RouteHints, RouteHints] | undefined;
 
-  constructor(private readonly config: RoutingConfig) {
+  constructor(readonly config: RoutingConfig) {
     const { rules, sources, proxy } = config;
     this.hasDenyRules = rules.some(denies);
     this.ruleInputs = new RuleInputCache(this.hasDenyRules);

@@ -1,6 +1,14 @@
 // The plan for a statement whose role is decided: which server of that role, or what to wait for.
 
-import { bindsTransaction, isStartUp, mayWrite, readsData } from '../sql/classify.js';
+import {
+  bindsTransaction,
+  changesRows,
+  isDefinition,
+  isProgram,
+  isStartUp,
+  mayWrite,
+  readsData,
+} from '../sql/classify.js';
 import { Trait } from '../sql/facts.js';
 import { type Decision, PRIMARY, REPLICA } from './decide.js';
 import type { CatchUp, LeaseFacts, Plan, Run, Situation, TransactionFacts } from './plan.js';
@@ -72,18 +80,42 @@ export function onPrimary<S extends Replica>(
   if (standIn) return run(standIn, REPLICA.no_primary, on);
   const held = heldBack(situation, decision);
   if (held) return held;
-  if (primary) return run(primary, decision, on);
+  if (primary)
+    return mustProveReadOnly(situation)
+      ? { ...run(primary, decision, on), asReadOnly: true }
+      : run(primary, decision, on);
   return {
     type: 'refuse',
     message: `the source "${name}" has had no primary for ${config.failoverWait} ms (failover_wait): ${source.problem}`,
   };
 }
 
+const isAutocommitted = <S extends Replica>({ transaction, settings }: Situation<S>): boolean =>
+  !transaction && settings?.autocommit === true;
+
+function mustProveReadOnly<S extends Replica>(situation: Situation<S>): boolean {
+  const { source, facts, executes, isOverdue } = situation;
+  return (
+    !source.isWritable && !isOverdue && executes && (facts.traits & Trait.ROUTINE) !== 0 && isAutocommitted(situation)
+  );
+}
+
+/** Whether a primary that is read-only may well answer it, and cannot be changed by it. */
+function mayBeAnswered<S extends Replica>(situation: Situation<S>): boolean {
+  const { facts, source, primaryLease, wasRefused } = situation;
+  const [first, another] = facts.statements;
+  if (another || wasRefused || source.writesPaused || first.traits & (Trait.UNPARSED | Trait.SEQUENCE)) return false;
+  // In a transaction, what a function writes cannot be committed there.
+  if (first.traits & Trait.ROUTINE)
+    return !changesRows(first) && !isDefinition(first) && (!isProgram(first) || isAutocommitted(situation));
+  return (
+    first.effects.some(({ type }) => type === 'create_temporary') || (primaryLease?.has('temporary_table') ?? false)
+  );
+}
+
 /** Waits out a failover or a pause. If the primary is still there and read-only by then, it gives its own answer. */
-export function heldBack<S extends Replica>(
-  { facts, source, settings, transaction, isOverdue }: Situation<S>,
-  decision: Decision,
-): Plan<S> | undefined {
+export function heldBack<S extends Replica>(situation: Situation<S>, decision: Decision): Plan<S> | undefined {
+  const { facts, source, settings, transaction, isOverdue } = situation;
   if (source.isWritable) return undefined;
   const writes =
     transaction?.owes === 'replay' ||
@@ -92,6 +124,7 @@ export function heldBack<S extends Replica>(
   const opens =
     source.writesPaused && (transaction?.hasBegun || settings?.autocommit === false) && bindsTransaction(facts);
   if (source.primary && !writes && !opens && decision !== PRIMARY.hidden_write) return undefined;
+  if (source.primary && transaction?.owes !== 'replay' && mayBeAnswered(situation)) return undefined;
   if (!isOverdue) return { type: 'await_primary' };
   if (!source.writesPaused) return undefined;
   return {

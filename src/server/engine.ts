@@ -8,6 +8,7 @@ import type { Backend } from '../source/backend.js';
 import type { Source } from '../source/source.js';
 import { MOVE_CAUSES } from '../source/transaction-stats.js';
 import { eventLoopDelay } from '../telemetry/event-loop.js';
+import { droppedLogLines } from '../telemetry/log.js';
 import type { Tally } from '../telemetry/tally.js';
 import { type ClientStats, clientStats, describeClient } from './client-stats.js';
 
@@ -45,7 +46,7 @@ async function obey(source: Source, { paused, drained }: Controls): Promise<void
   if (paused.includes(source.name) !== source.writesPaused) await source.pauseWrites(!source.writesPaused);
 }
 
-function snapshotOf({ clients, sources, traffic }: Services, instance: string): Snapshot {
+function snapshotOf({ clients, sources, traffic, peers }: Services, instance: string): Snapshot {
   const stats = clientStats(clients.all());
   const { user, system } = process.cpuUsage();
   return {
@@ -58,6 +59,7 @@ function snapshotOf({ clients, sources, traffic }: Services, instance: string): 
       retries: countsOf(traffic.retries),
       ruleHits: countsOf(traffic.ruleHits),
       failedLogins: traffic.failedLogins,
+      droppedLogLines: peers ? droppedLogLines() : 0,
       bytes: { ...traffic.bytes },
       cpuSeconds: (user + system) / 1e6,
     },

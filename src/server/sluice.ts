@@ -107,14 +107,32 @@ export class Sluice {
     return this.stopping;
   }
 
-  private readiness(): { ready: boolean; reasons: string[] } {
-    const reasons = [...this.sources].flatMap(([name, { topology }]) =>
-      topology.writable ? [] : `source "${name}": ${topology.problem}`,
+  private async readiness(): Promise<{ ready: boolean; reasons: string[] }> {
+    const problems = await Promise.all(
+      [...this.sources].map(async ([name, { topology }]) => {
+        const { writable, problem, loginRefusal } = topology;
+        if (!writable) return `source "${name}": ${problem}`;
+        return loginRefusal && !(await this.hasLoggedIn(name))
+          ? `source "${name}": no login has succeeded; ${loginRefusal}`
+          : [];
+      }),
     );
+    const reasons = problems.flat();
     if (this.stopping) reasons.unshift('shutting down');
     else if (!this.isListening) reasons.unshift('starting');
     else if (this.serving.engines().length === 0) reasons.unshift('no worker is running');
     return { ready: reasons.length === 0, reasons };
+  }
+
+  /** Whether any worker has, on a client's behalf. */
+  private async hasLoggedIn(source: string): Promise<boolean> {
+    const snapshots = await Promise.all(
+      this.serving.engines().map((engine) => engine.snapshot().catch(() => undefined)),
+    );
+    const servers = snapshots.flatMap(
+      (snapshot) => snapshot?.sources.find(({ name }) => name === source)?.servers ?? [],
+    );
+    return servers.some(({ counters }) => counters.pool.opened > 0);
   }
 
   private async reloadNow(): Promise<ReloadResult> {

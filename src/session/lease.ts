@@ -49,6 +49,10 @@ export const UNNAMED = '';
 export const WRITE_LOCK = 'write';
 /** Under `routine`: one has run since the server was last asked whether it made a temporary table. */
 export const UNCHECKED = 'unchecked';
+/** Under `routine`: the server has flagged a change that the statement's text did not account for. */
+export const FLAGGED = 'flagged';
+/** Under `routine`: it has left a prepared statement or a user variable that cannot be saved. Reads do not depend on those. */
+export const UNSAVED = 'unsaved';
 /** Beyond this many names, a pin stops counting them. */
 const MAX_NAMES = 4096;
 
@@ -91,7 +95,8 @@ export class Lease implements Borrower {
 
   /** Only soft pins keep it. */
   get isReclaimable(): boolean {
-    return !this.hasTransaction && this.pins !== undefined && !this.somePin((pin) => PINS[pin] !== 'soft');
+    if (this.hasTransaction || this.pins === undefined || this.has('routine', UNSAVED)) return false;
+    return !this.somePin((pin) => PINS[pin] !== 'soft');
   }
 
   /** The client would notice if what is pinned were gone. */

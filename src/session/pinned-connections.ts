@@ -1,13 +1,14 @@
 // The connections that a client keeps between statements, at most one for each server, and the ways in which they go.
 
-import { releaseAllLocksSql, resourceGroupCounter, temporaryTableCounter } from '../dialect/session-variables.js';
+import { releaseAllLocksSql, resourceGroupCounter } from '../dialect/session-variables.js';
 import type { SqlError } from '../protocol/errors.js';
 import { sluiceError } from '../protocol/errors.js';
 import type { Backend } from '../source/backend.js';
 import type { Facts } from '../sql/facts.js';
 import { logsDebug } from '../telemetry/log.js';
-import { LASTING_PINS, type Lease, type Pin, UNCHECKED, WRITE_LOCK } from './lease.js';
+import { LASTING_PINS, type Lease, type Pin, WRITE_LOCK } from './lease.js';
 import { replayAfter, survivalOf } from './lost-transaction.js';
+import { checkRoutines } from './routine-check.js';
 import type { Session } from './session.js';
 import type { SourceSession } from './source-session.js';
 import { hasSnapshot, isBound } from './transaction.js';
@@ -84,6 +85,22 @@ export class PinnedConnections {
     this.review(lease);
   }
 
+  /** For a client that is idle: a transaction that has touched nothing needs no connection. */
+  releaseEmptyTransaction(): void {
+    const { transaction, transactionLease: lease } = this.session;
+    const isEmpty = transaction.phase === 'empty' || transaction.phase === 'announced';
+    // A connection reports its transaction's state only when that changes.
+    if (
+      !lease ||
+      !isEmpty ||
+      this.saving ||
+      lease.hasHardPin ||
+      lease.sourceSession.settings?.tracking.transactionState
+    )
+      return;
+    void this.beforeNextStatement(this.leaveTransaction('deferred'));
+  }
+
   /** After a failover, the state on the former primary is saved if it can be, and is otherwise lost. */
   async releaseOldPrimary(on: SourceSession): Promise<void> {
     const lease = this.primaryOf(on);
@@ -143,12 +160,27 @@ export class PinnedConnections {
     await Promise.all(this.leases.filter((lease) => lease !== except).map((lease) => this.reset(lease)));
   }
 
+  /** Pings the connections that cannot be given up. Never rejects. */
+  async ping(): Promise<void> {
+    if (this.saving) await this.saving;
+    const pings = this.leases
+      .filter(({ isReclaimable }) => !isReclaimable)
+      .map(async (lease) => {
+        const { connection } = lease;
+        // An answer would carry off the reports that a failed routine still owes.
+        if (connection.session.owesReports) return;
+        await connection.ping().catch(({ message }) => connection.link.destroy(message));
+        if (connection.link.failure) this.lose(lease);
+      });
+    await Promise.all(pings);
+  }
+
   /** Before a read leaves the primary: pins the client there if a routine has made a temporary table. */
   async checkRoutines(on: SourceSession): Promise<void> {
     const lease = this.primaryOf(on);
     if (!lease) return;
     lease.use();
-    await findTemporaryTables(lease).catch(({ message }) => lease.connection.link.destroy(message));
+    await checkRoutines(lease).catch(({ message }) => lease.connection.link.destroy(message));
     this.review(lease);
   }
 
@@ -171,8 +203,8 @@ export class PinnedConnections {
     const { session } = this;
     const { connection } = lease;
     try {
-      await findTemporaryTables(lease);
-      if (lease.hasHardPin || !(await session.userVariables.save(lease))) return this.review(lease);
+      if (lease.has('routine') && connection.role === 'primary') await checkRoutines(lease);
+      if (!lease.isReclaimable || !(await session.userVariables.save(lease))) return this.review(lease);
       await connection.vacate();
       const releaseLocks = lease.has('routine') ? releaseAllLocksSql(connection.version) : undefined;
       if (releaseLocks && (await connection.query(releaseLocks)).text() !== '0') {
@@ -207,11 +239,4 @@ export class PinnedConnections {
     this.loggedPins = reasons.join();
     services.log.debug({ client: id, reasons }, reasons.length > 0 ? 'pinned' : 'unpinned');
   }
-}
-
-async function findTemporaryTables(lease: Lease): Promise<void> {
-  const { connection } = lease;
-  if (!lease.unpin('routine', UNCHECKED)) return;
-  const created = await connection.counter(temporaryTableCounter(connection.version).name);
-  if (created > connection.session.tablesCreated) lease.pin('unknown_state');
 }

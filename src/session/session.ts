@@ -83,6 +83,13 @@ export class Session<Client extends SessionClient = SessionClient> {
     return hasBegun(this.transaction);
   }
 
+  /** By source, where it has chosen one. */
+  get roles(): ReadonlyMap<string, string> {
+    return new Map(
+      this.sourceSessions.flatMap(({ source, role }) => (role === undefined ? [] : [[source.name, role]])),
+    );
+  }
+
   /** Whether it may have user variables that a function could read or change. */
   get hasUserVariables(): boolean {
     const hasSome = (lease: Lease): boolean =>
@@ -144,7 +151,10 @@ export class Session<Client extends SessionClient = SessionClient> {
   adoptDefaults(on: SourceSession, { defaults, version }: ServerConnection): Settings {
     const multiStatements = this.multiStatements ?? defaults.multiStatements;
     const schema = this.schemaOn(on) ?? defaults.schema;
-    const settings = on.adopt(defaults.with({ schema, variables: this.changedVariables, multiStatements }), version);
+    const settings = on.adopt(
+      defaults.with({ schema, variables: this.changedVariables, multiStatements, role: on.role }),
+      version,
+    );
     if (this.sourceSessions.length === 1) this.readWaitTimeout(on);
     return settings;
   }
@@ -159,7 +169,9 @@ export class Session<Client extends SessionClient = SessionClient> {
     }
     for (const each of this.sourceSessions) {
       const schema = 'schema' in changes && each !== on ? { schema: this.schemaOn(each) } : {};
-      if (each.settings) each.adopt(each.settings.with({ ...changes, ...schema }));
+      // A role belongs to one source.
+      const role = each === on ? {} : { role: each.role };
+      if (each.settings) each.adopt(each.settings.with({ ...changes, ...schema, ...role }));
     }
     if (changes.variables?.has('wait_timeout')) this.readWaitTimeout(on);
   }
@@ -193,7 +205,7 @@ export class Session<Client extends SessionClient = SessionClient> {
     this.lastStatement.clear();
     this.userVariables.clear();
     for (const each of this.sourceSessions) each.forgetSettings();
-    on.adopt(settings.with({ schema: this.schemaOn(on) }));
+    on.adopt(settings.with({ schema: this.schemaOn(on), role: on.role }));
     this.current = on;
     this.readWaitTimeout(on);
   }

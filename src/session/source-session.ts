@@ -13,6 +13,8 @@ export class SourceSession {
   syntax: Syntax;
   /** The write number of this client's last write. */
   written = 0;
+  /** That of its settings. Unlike them, it outlasts a reset. */
+  role: string | undefined;
 
   constructor(
     readonly source: Source,
@@ -27,6 +29,7 @@ export class SourceSession {
     const syntax = { server, ansiQuotes, noBackslashEscapes, charset };
     if (!isSameSyntax(syntax, this.syntax)) this.syntax = syntax;
     this.settings = settings;
+    this.role = settings.role;
     return settings;
   }
 

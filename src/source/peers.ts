@@ -16,6 +16,8 @@ export interface KillOrder {
   readonly scope: KillScope;
   readonly identity: Identity;
   readonly capabilities: Capabilities;
+  /** The killer's, by source. */
+  readonly roles: ReadonlyMap<string, string>;
 }
 
 /** A client that may hold named locks. */

@@ -71,7 +71,7 @@ export function readsData({ traits }: Facts): boolean {
 
 function tiesToPrimary(effect: Effect): boolean {
   if (effect.type === 'set_variable') return isImmovable(canonicalName(effect.name));
-  return effect.type === 'set_global' || effect.type === 'set_role';
+  return effect.type === 'set_global' || effect.type === 'set_role' || effect.type === 'set_thread';
 }
 
 const setsDefault = (effect: Effect): boolean => effect.type === 'set_variable' && effect.toDefault;

@@ -127,6 +127,8 @@ export type Effect =
   | { readonly type: 'set_transaction' }
   | { readonly type: 'savepoint'; readonly action: 'set' | 'rollback' | 'release'; readonly name: string }
   | { readonly type: 'set_role' }
+  /** SET RESOURCE GROUP or SET SESSION AUTHORIZATION, which stay with the server's thread. */
+  | { readonly type: 'set_thread' }
   /** SET PASSWORD or ALTER USER. The user is undefined if it is the session's own. */
   | { readonly type: 'alter_account'; readonly user: string | undefined }
   /** ALTER, DROP or CREATE OR REPLACE of a schema, which may change its character set. */

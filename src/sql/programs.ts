@@ -25,6 +25,7 @@ const ASSUMED_EFFECTS = new Set<Effect['type']>([
   'get_lock',
   'open_handler',
   'set_role',
+  'set_thread',
   'set_global',
   'next_value',
   'last_value',

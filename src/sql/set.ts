@@ -53,11 +53,11 @@ function readItem(state: ParseState, scope: Scope | undefined): void {
     readCharset(state);
   } else if (lexer.accept('DEFAULT')) changeAccount(state);
   else if (lexer.is('ROLE') || lexer.is('AUTHORIZATION')) {
-    state.add({ type: 'set_role' });
+    state.add({ type: lexer.is('ROLE') ? 'set_role' : 'set_thread' });
     skipAccounts(state);
   } else if (lexer.is('RESOURCE')) {
-    // Like a role, a resource group stays with the server's thread. FOR gives it to other threads.
-    if (!state.skipTo('FOR')) state.add({ type: 'set_role' });
+    // FOR gives a resource group to other threads.
+    if (!state.skipTo('FOR')) state.add({ type: 'set_thread' });
     state.skipTo(';');
   } else state.traits |= Trait.UNPARSED;
 }

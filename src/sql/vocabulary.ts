@@ -16,7 +16,8 @@ export interface Word {
   readonly system: 'schema' | 'variables' | 'connections' | undefined;
 }
 
-const SYSTEM_SCHEMAS = ['information_schema', 'mysql', 'performance_schema', 'sys'];
+/** Replicas on RDS do not replicate `innodb_memcache`. */
+const SYSTEM_SCHEMAS = ['information_schema', 'innodb_memcache', 'mysql', 'performance_schema', 'sys'];
 const VARIABLE_TABLES = ['session_variables', 'system_variables', 'variables_by_thread', 'variables_info'];
 
 const CONNECTION_TABLES = 'processlist session_status innodb_trx metadata_lock_info general_log slow_log';

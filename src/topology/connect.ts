@@ -3,12 +3,12 @@
 import { once } from 'node:events';
 import { connect as connectSocket, type Socket } from 'node:net';
 import { createConnection, type SslOptions } from 'mysql2';
-import type { Connection } from 'mysql2/promise';
 import type { Account, Address, SourceTls } from '../config/config.js';
 import type { Row } from '../dialect/replication.js';
 import { parseVersion, type ServerVersion } from '../dialect/version.js';
 import { ACCOUNT_REFUSALS } from '../protocol/errors.js';
 import { within } from './deadline.js';
+import { inTurns } from './query-turns.js';
 
 const CLIENT_SSL = 0x800;
 const PROTOCOL_VERSION = 10;
@@ -19,6 +19,8 @@ export interface LinkOptions {
   readonly accounts: readonly [Account, ...Account[]];
   readonly tls: SourceTls;
   readonly timeout: number;
+  /** A query that is late does not end the link, if a second connection shows that the server is still at work on it. */
+  readonly outlastsBlocks?: boolean;
 }
 
 export interface Link {
@@ -74,7 +76,15 @@ async function open(options: LinkOptions, account: Account, signal: AbortSignal 
   void closed.then(() => signal?.removeEventListener('abort', destroy));
   try {
     const { connection, encrypted } = await within(options.timeout, logIn(socket, options, account));
-    const query = inTurns(connection, options.timeout, destroy);
+    const inquire = options.outlastsBlocks
+      ? () => isAtWork({ ...options, accounts: [account] }, connection.threadId, signal)
+      : undefined;
+    const query = inTurns(async (sql) => (await connection.query(sql))[0] as Row[], {
+      timeout: options.timeout,
+      isAtWork: inquire,
+      isAnswer: isServerError,
+      destroy,
+    });
     const [row] = await query('SELECT VERSION() AS version LIMIT 1');
     const close = () => {
       // Saying goodbye keeps the server from counting and logging an aborted connection.
@@ -141,17 +151,14 @@ function tlsOptions({ mode, ca, cert, key }: SourceTls): SslOptions {
   };
 }
 
-/** A query's time starts when it is sent, not while it waits behind another. */
-function inTurns(connection: Connection, timeout: number, destroy: () => void): Link['query'] {
-  let turn: Promise<unknown> = Promise.resolve();
-  return (sql) => {
-    const rows = turn.then(async () => (await within(timeout, connection.query(sql)))[0] as Row[]);
-    turn = rows.catch((error) => {
-      if (isServerError(error)) return;
-      destroy();
-      throw error;
-    });
-    turn.catch(() => {});
-    return rows;
-  };
+/** Rejects if the server does not even answer a login. */
+async function isAtWork(options: LinkOptions, threadId: number, signal: AbortSignal | undefined): Promise<boolean> {
+  const second = await connect({ ...options, outlastsBlocks: false }, signal).catch((error) => {
+    if (!isServerError(error) || errorCode(error) === 'ER_SERVER_SHUTDOWN') throw error;
+  });
+  // Any account sees its own threads.
+  const sql = `SELECT COMMAND AS command FROM information_schema.PROCESSLIST WHERE ID = ${threadId} LIMIT 1`;
+  const rows = await second?.query(sql).catch(() => undefined);
+  second?.close();
+  return !rows || rows[0]?.command === 'Query';
 }

@@ -11,6 +11,7 @@ import { Timeout } from './deadline.js';
 import type { ClusterDriver } from './driver.js';
 import { type Globals, GlobalsWatch } from './globals.js';
 import { type Finding, findingOf, type Observation } from './observation.js';
+import { Blocked } from './query-turns.js';
 
 const RESOLVE_EVERY_MS = 1000;
 /** How often a link that lacks a grant is replaced, to see whether the grant has been given. */
@@ -24,6 +25,8 @@ export interface MonitorEvents {
   /** The connection broke, so the server may have restarted with less than it had. */
   interrupted(): void;
   primaryGlobals(): Globals | undefined;
+  /** After how many milliseconds a new connection is to show whether the address has come to lead elsewhere. */
+  renewAfter(): number;
 }
 
 export class Monitor {
@@ -39,6 +42,7 @@ export class Monitor {
   private link: Link | undefined;
   private linkSettings: MonitorSettings | undefined;
   private linkExpires = Infinity;
+  private renewedAt = 0;
   private resolveAt = 0;
   private finding: Finding = { state: 'down', error: 'not checked yet' };
   private timer: NodeJS.Timeout | undefined;
@@ -95,24 +99,38 @@ export class Monitor {
     if (performance.now() > this.linkExpires || !isDeepStrictEqual(this.linkSettings, { monitor, tls })) {
       this.hangUp();
     }
+    if (this.link && this.finding.state === 'up' && performance.now() - this.renewedAt >= this.events.renewAfter()) {
+      // The old connection serves on if the server has no room for a new one.
+      await this.openLink().catch(() => {});
+    }
     if (this.link) {
       try {
         return await this.sample(this.link);
       } catch (error) {
         // A connection that was killed says nothing about the server. A new one will.
-        if (error instanceof Timeout) throw error;
+        if (error instanceof Timeout || error instanceof Blocked) throw error;
         this.events.interrupted();
       }
     }
+    return this.sample(await this.openLink());
+  }
+
+  private async openLink(): Promise<Link> {
+    const { monitor, tls } = this.settings;
+    this.renewedAt = performance.now();
     const isAccepted = (account: Account): number => Number(isDeepStrictEqual(account, this.acceptedAccount));
     const accounts = monitor.accounts.toSorted((a, b) => isAccepted(b) - isAccepted(a)) as [Account, ...Account[]];
-    const link = await connect({ address: this.address, tls, ...monitor, accounts }, this.stopping.signal);
+    const link = await connect(
+      { address: this.address, tls, ...monitor, accounts, outlastsBlocks: true },
+      this.stopping.signal,
+    );
+    this.hangUp();
     this.acceptedAccount = link.account;
     this.link = link;
     this.linkSettings = { monitor, tls };
     this.linkExpires = Infinity;
     void link.closed.then(() => this.lost(link));
-    return this.sample(link);
+    return link;
   }
 
   private async sample(link: Link): Promise<Finding> {
@@ -123,7 +141,7 @@ export class Monitor {
       }
       return { state: 'up', sample };
     } catch (error) {
-      this.hangUp();
+      if (!(error instanceof Blocked)) this.hangUp();
       throw error;
     }
   }

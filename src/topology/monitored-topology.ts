@@ -12,6 +12,9 @@ import { Topology } from './topology.js';
 import { TopologyLog } from './topology-log.js';
 import type { Checks, TopologyUpdate } from './update.js';
 
+/** A virtual address or a cloud endpoint moves while the connections that were made through it stay up. */
+const RENEW_AFTER_MS = { unwritable: 1000, unfit: 5000, well: 30_000 };
+
 export class MonitoredTopology extends Topology {
   readonly checks: Checks = {
     check: async (server, options) => {
@@ -98,6 +101,7 @@ export class MonitoredTopology extends Topology {
         takeIn(undefined);
       },
       primaryGlobals: () => this.primaryGlobals,
+      renewAfter: () => RENEW_AFTER_MS[!this.writable ? 'unwritable' : member.server.problem ? 'unfit' : 'well'],
     };
     return new Monitor(member.address, this.config, events, this.driver);
   }

@@ -6,6 +6,7 @@ import type { Counters } from '../dialect/status-counters.js';
 import type { ServerVersion } from '../dialect/version.js';
 import { errorCode, isServerError } from './connect.js';
 import type { Globals } from './globals.js';
+import { Blocked } from './query-turns.js';
 
 /** What one check reads from a server. */
 export interface Sample extends Settings {
@@ -47,5 +48,5 @@ export function findingOf(error: unknown, previous: Finding): Finding {
   const text = (error instanceof Error && error.message) || code || String(error);
   const refused = (isServerError(error) && code !== 'ER_SERVER_SHUTDOWN') || code.startsWith('AUTH_');
   const unchanged = LOCAL_SHORTAGES.has(code) && previous.state !== 'down';
-  return { state: refused || unchanged ? 'unknown' : 'down', error: text };
+  return { state: refused || unchanged || error instanceof Blocked ? 'unknown' : 'down', error: text };
 }

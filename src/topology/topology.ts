@@ -89,6 +89,14 @@ export abstract class Topology {
     return this.checks.check(server.name, options);
   }
 
+  /** What the servers have said to the monitor's logins, as long as none has let it in. */
+  get loginRefusal(): string | undefined {
+    if (this.members.some(({ sample }) => sample)) return undefined;
+    return this.members.flatMap(({ name, observation }) =>
+      observation.state === 'unknown' ? `${name}: ${observation.error}` : [],
+    )[0];
+  }
+
   /** Whether `condition` came to hold within `timeout`. It is tried after every check. */
   until(condition: () => boolean, timeout: number): Promise<boolean> {
     return new Promise((resolve) => {

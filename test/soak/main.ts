@@ -1,9 +1,12 @@
-// npm run soak [-- --short]: shows that memory stays flat under churn and large transfers. Needs Linux's /proc.
+// npm run soak [-- --short]: shows that memory stays flat under churn and large transfers, and that bad neighbours
+// cost a client no error. `--neighbours` runs only the latter. Needs Linux's /proc.
 
 import { startCluster } from '../../src/sandbox/cluster.js';
 import { findServer } from '../../src/sandbox/installation.js';
+import { Scratch } from '../../src/sandbox/scratch.js';
 import { loadFixture } from '../support/shared-cluster.js';
 import { churn } from './churn.js';
+import { neighbours } from './neighbours.js';
 import { type Finding, type Subject, withSubject } from './subject.js';
 import { slowReader, stalledReader, upload } from './transfers.js';
 
@@ -24,8 +27,14 @@ const cluster = await startCluster({ server: await findServer(process.env.SLUICE
 try {
   await loadFixture(cluster);
   console.log(`${cluster.serverName}, Node ${process.versions.node}`);
-  for (const scenario of SCENARIOS) {
-    const { passed, text } = await withSubject(cluster, scenario);
+  const ofMemory = process.argv.includes('--neighbours')
+    ? []
+    : SCENARIOS.map((each) => () => withSubject(cluster, each));
+  for (const scenario of [
+    ...ofMemory,
+    () => Scratch.during((scratch) => neighbours(cluster, scratch, 12_000 * scale)),
+  ]) {
+    const { passed, text } = await scenario();
     console.log(`${passed ? 'ok  ' : 'FAIL'} ${text}`);
     if (!passed) process.exitCode = 1;
   }

@@ -6,8 +6,9 @@ import { onTestFinished } from 'vitest';
 import { type Plugin, scrambleResponse } from '../../src/protocol/auth-plugins.js';
 import * as protocol from '../../src/protocol/constants.js';
 import { SqlError } from '../../src/protocol/errors.js';
-import { MessageReader, messageOf, payloadOf, writeMessage } from '../../src/protocol/framing.js';
+import { messageOf, payloadOf, writeMessage } from '../../src/protocol/framing.js';
 import { encodeLoginRequest, type Greeting, readGreeting } from '../../src/protocol/handshake.js';
+import { MessageReader } from '../../src/protocol/message-reader.js';
 import { ACCOUNTS } from '../../src/sandbox/accounts.js';
 import { until } from '../../src/sandbox/until.js';
 
@@ -21,7 +22,7 @@ const FLAGS =
 
 export function packet(payload: Uint8Array, sequence = 0): Buffer {
   const parts: Buffer[] = [];
-  writeMessage({ write: (bytes) => parts.push(bytes) }, messageOf(payload), sequence);
+  writeMessage({ lend: (bytes) => parts.push(bytes) }, messageOf(payload), sequence);
   return Buffer.concat(parts);
 }
 

@@ -1,12 +1,13 @@
 // Sluice for a test: its proxy.toml, the running proxy, and what it logs and counts.
 
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pino } from 'pino';
 import { stringify } from 'smol-toml';
 import type { Cluster } from '../../src/sandbox/cluster.js';
+import { freePort } from '../../src/sandbox/ports.js';
 import type { Scratch } from '../../src/sandbox/scratch.js';
 import type { Row } from '../../src/sandbox/server-process.js';
 import { until } from '../../src/sandbox/until.js';
@@ -85,7 +86,27 @@ export async function runAsProcess(scratch: Scratch, cluster: Cluster, overrides
   };
 }
 
-function writeConfig(scratch: Scratch, cluster: Cluster, overrides: Overrides) {
+/** For a log that the test does not read: `stderr` is a descriptor, or 'pipe'. */
+export async function runWithLog(scratch: Scratch, cluster: Cluster, overrides: Overrides, stderr: number | 'pipe') {
+  const folder = { path: mkdtempSync(join(scratch.path, 'proxy-')) };
+  const [port, adminPort] = [await freePort(), await freePort()];
+  const listeners = { proxy: { listen: `127.0.0.1:${port}` }, admin: { listen: `127.0.0.1:${adminPort}` } };
+  const { configPath } = writeConfig(folder, cluster, merge(listeners, overrides));
+  const args = [await builtCli(), 'start', '--config', configPath];
+  const child = scratch.spawn({ path: process.execPath }, args, { stdio: ['ignore', 'ignore', stderr] });
+  const exited = once(child, 'exit').then(([code]) => code);
+  const admin = adminOf(adminPort);
+  const isReady = () =>
+    admin.http('/readyz').then(
+      ({ ok }) => ok,
+      () => false,
+    );
+  await until(async () => child.exitCode !== null || (await isReady()), { timeout: 60_000 });
+  if (child.exitCode !== null) throw new Error(`sluice start ended with ${child.exitCode}`);
+  return { ...admin, child, port, stop: () => child.kill('SIGTERM') && exited };
+}
+
+function writeConfig(scratch: { path: string }, cluster: Cluster, overrides: Overrides) {
   const { user, password } = cluster.accounts.app;
   const defaults = {
     proxy: { listen: '127.0.0.1:0' },

@@ -11,7 +11,7 @@ export interface Context {
   readonly log: Logger;
   /** Asked at each request, so that a reload applies at once. */
   readonly config: () => Config;
-  readonly readiness: () => { ready: boolean; reasons: string[] };
+  readonly readiness: () => Promise<{ ready: boolean; reasons: string[] }>;
   readonly reload: () => Promise<{ ok: boolean; problems: string[] }>;
 }
 

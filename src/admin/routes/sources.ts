@@ -19,7 +19,7 @@ export function addSources(api: Api, context: Context): void {
   api.get(
     '/status',
     { schema: { summary: 'Traffic, clients, sources and servers at a glance', response: { 200: overviewSchema } } },
-    async () => overviewOf(await fleet.snapshot(), config(), readiness().ready),
+    async () => overviewOf(await fleet.snapshot(), config(), (await readiness()).ready),
   );
   api.get(
     '/sources',

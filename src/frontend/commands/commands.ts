@@ -4,7 +4,7 @@ import * as protocol from '../../protocol/constants.js';
 import { ER_UNKNOWN_COM_ERROR, sluiceError } from '../../protocol/errors.js';
 import type { ClientSession } from '../client.js';
 import { changeUser } from '../login/handshake.js';
-import { fieldList, initDb, resetConnection, setOption, statistics } from './connection.js';
+import { fieldList, initDb, ping, resetConnection, setOption, statistics } from './connection.js';
 import { processKill } from './kill.js';
 import { closeStatement, execute, fetch, prepare, resetStatement, sendLongData } from './prepared.js';
 import { query } from './query.js';
@@ -21,7 +21,7 @@ const HANDLERS: Readonly<Record<number, Handler>> = {
   [protocol.COM_FIELD_LIST]: fieldList,
   [protocol.COM_STATISTICS]: statistics,
   [protocol.COM_PROCESS_KILL]: processKill,
-  [protocol.COM_PING]: ({ client }) => client.ok(),
+  [protocol.COM_PING]: ping,
   [protocol.COM_CHANGE_USER]: changeUser,
   [protocol.COM_STMT_PREPARE]: prepare,
   [protocol.COM_STMT_EXECUTE]: execute,

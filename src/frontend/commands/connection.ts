@@ -37,6 +37,12 @@ export function statistics(session: ClientSession, message: Buffer): void {
   dispatch(session, new Command(message, { type: 'command', shape: 'text' }, parsed));
 }
 
+/** A server takes a ping as a sign of life, so the connections that the client keeps get one too. */
+export function ping({ client, pinned }: ClientSession): void {
+  if (pinned.leases.length === 0) return client.ok();
+  void pinned.ping().then(() => (client.fatalError ? client.fail(client.fatalError) : client.ok()));
+}
+
 export function setOption(session: ClientSession, message: Buffer): void {
   const option = argumentOf(message).uint16();
   if (option !== MYSQL_OPTION_MULTI_STATEMENTS_ON && option !== MYSQL_OPTION_MULTI_STATEMENTS_OFF) {

@@ -61,12 +61,16 @@ async function evaluate(session: ClientSession, command: Command, id: Operand): 
   return value;
 }
 
-async function killClient({ client, identity, pinned }: ClientSession, id: number, scope: KillScope): Promise<void> {
+async function killClient(
+  { client, identity, pinned, roles }: ClientSession,
+  id: number,
+  scope: KillScope,
+): Promise<void> {
   const { services, flags, extendedFlags } = client;
   if (id === client.id) {
     throw scope === 'query' ? interrupted() : sluiceError('connection was killed', ER_CONNECTION_KILLED);
   }
-  const order = { id, scope, identity, capabilities: { flags, extendedFlags } };
+  const order = { id, scope, identity, roles, capabilities: { flags, extendedFlags } };
   await (services.clients.isOwn(id) ? carryOut(services, order, pinned) : services.peers?.kill(order));
 }
 
@@ -115,13 +119,12 @@ async function proveRight(killer: Killer, target: ClientSession): Promise<void> 
 async function killAs(killer: Killer, victim: Lease, scope: KillScope): Promise<boolean> {
   const { connection, backend, sourceSession } = victim;
   const own = killer.pinned?.on(backend);
-  // A connection with a hard pin may have a role in force. One with soft pins alone may be given up at any time.
-  const via =
-    own && !own.isReclaimable
-      ? own.connection
-      : poolKeyFor(killer.identity, killer.capabilities, sourceSession.source.config);
+  // A connection with a hard pin may have a role that only it knows. One with soft pins alone may be given up at any time.
+  const via = own?.hasHardPin
+    ? own.connection
+    : poolKeyFor(killer.identity, killer.capabilities, sourceSession.source.config);
   try {
-    return await killThread(victim, scope, via);
+    return await killThread(victim, scope, via, killer.roles.get(sourceSession.source.name));
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
     const message = error.message.replace(new RegExp(`\\b${connection.threadId}$`), String(killer.id));

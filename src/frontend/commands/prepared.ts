@@ -3,6 +3,7 @@
 import { keepsPreparedTypes } from '../../dialect/session-variables.js';
 import { applyRules, Command, ownQuery, type ParsedQuery, parseQuery, SQL_START } from '../../execution/command.js';
 import { dispatch } from '../../execution/execute.js';
+import { isLarge } from '../../execution/large-sql.js';
 import { StatementText, type VariableSamples } from '../../pool/statement-cache.js';
 import { encodeParameterDefinition } from '../../protocol/column.js';
 import { CLIENT_DEPRECATE_EOF, MARIADB_CLIENT_EXTENDED_METADATA } from '../../protocol/constants.js';
@@ -10,17 +11,25 @@ import { ER_STMT_HAS_NO_OPEN_CURSOR, sluiceError } from '../../protocol/errors.j
 import { encodeEof } from '../../protocol/ok-packet.js';
 import { encodePrepared, type Prepared, setStatementId, statementIdOf } from '../../protocol/statement-packets.js';
 import { classify, REPLICA } from '../../routing/decide.js';
+import type { ClientFacts } from '../../routing/route-hints.js';
 import type { Lease } from '../../session/lease.js';
 import { PreparedStatement } from '../../session/prepared-statements.js';
 import { analyze } from '../../sql/analyze.js';
 import { type Facts, Trait } from '../../sql/facts.js';
 import type { ClientSession } from '../client.js';
-import { run, setsPreferences } from './query.js';
+import { run, setsPreferences, whenParsed } from './query.js';
+
+/** What the rules made of a large statement at its prepare. It holds for as long as they and the client stay the same. */
+const judged = new WeakMap<PreparedStatement, { client: ClientFacts; parsed: ParsedQuery }>();
 
 /** A prepare that names a table goes to a server, so that its errors and metadata are never those of an earlier one. */
 export function prepare(session: ClientSession, message: Buffer): void {
   session.statements.beginPrepare(session.client.services.config.limits.preparedStatements);
-  const parsed = parseQuery(session, message);
+  if (isLarge(session, message)) whenParsed(session, message, (parsed) => prepareParsed(session, parsed));
+  else prepareParsed(session, parseQuery(session, message));
+}
+
+function prepareParsed(session: ClientSession, parsed: ParsedQuery): void {
   if (setsPreferences(parsed.facts)) return prepareLocally(session, parsed);
 
   const register = ({ id, parameters }: Prepared, lease?: Lease, samples?: VariableSamples): number => {
@@ -29,7 +38,7 @@ export function prepare(session: ClientSession, message: Buffer): void {
     statement.notePreparedOn(lease?.backend);
     return statement.id;
   };
-  dispatch(session, new Command(message, { type: 'prepare', register }, { ...parsed, facts: asPrepare(parsed) }));
+  dispatch(session, new Command(parsed.sql, { type: 'prepare', register }, { ...parsed, facts: asPrepare(parsed) }));
 }
 
 /**
@@ -65,6 +74,11 @@ function add(
     parameters,
   );
   statements.add(statement);
+  if (parsed.router)
+    judged.set(statement, {
+      client: session.facts,
+      parsed: { ...parsed, sql: text.message, facts, syntax: current.syntax },
+    });
   return statement;
 }
 
@@ -85,19 +99,25 @@ function prepareLocally(session: ClientSession, parsed: ParsedQuery): void {
 export function execute(session: ClientSession, message: Buffer): void {
   const { statements } = session;
   const prepared = statements.get(statementIdOf(message));
-  const { text, syntax, facts, schema, longDataError } = prepared;
+  const { longDataError } = prepared;
   try {
     if (longDataError) throw longDataError;
     statements.closeCursor(prepared);
     prepared.noteExecute(message);
-    // Rules are applied anew each time, since a reload may have changed them.
-    const as = schema === session.facts.schema ? session.facts : { ...session.facts, schema };
-    const hints = applyRules(session, text.message, syntax, facts, as);
-    run(session, new Command(message, { type: 'execute', prepared }, { sql: text.message, syntax, facts, hints }));
+    run(session, new Command(message, { type: 'execute', prepared }, judge(session, prepared)));
   } catch (error) {
     statements.reset(prepared);
     throw error;
   }
+}
+
+/** Rules are applied anew each time, since a reload may have changed them. */
+function judge(session: ClientSession, prepared: PreparedStatement): ParsedQuery {
+  const { text, syntax, facts, schema } = prepared;
+  const known = isLarge(session, text.message) ? judged.get(prepared) : undefined;
+  if (known?.parsed.router === session.client.services.router && known?.client === session.facts) return known.parsed;
+  const as = schema === session.facts.schema ? session.facts : { ...session.facts, schema };
+  return { sql: text.message, syntax, facts, hints: applyRules(session, text.message, syntax, facts, as) };
 }
 
 export function sendLongData({ statements, client }: ClientSession, message: Buffer): void {

@@ -1,7 +1,8 @@
 // COM_QUERY, and the few statements that Sluice answers itself.
 
-import { Command, parseQuery, QUERY, SQL_START } from '../../execution/command.js';
+import { Command, type ParsedQuery, parseQuery, QUERY, SQL_START } from '../../execution/command.js';
 import { dispatch } from '../../execution/execute.js';
+import { isLarge, parseLarge } from '../../execution/large-sql.js';
 import { COM_QUERY } from '../../protocol/constants.js';
 import { sluiceError } from '../../protocol/errors.js';
 import { commandMessage } from '../../protocol/framing.js';
@@ -13,7 +14,17 @@ import type { ClientSession } from '../client.js';
 import { kill } from './kill.js';
 
 export function query(session: ClientSession, message: Buffer): void {
-  run(session, new Command(message, QUERY, parseQuery(session, message)));
+  if (isLarge(session, message))
+    whenParsed(session, message, (parsed) => run(session, new Command(parsed.sql, QUERY, parsed)));
+  else run(session, new Command(message, QUERY, parseQuery(session, message)));
+}
+
+/** Goes on with a large statement once another thread has parsed it. */
+export function whenParsed(session: ClientSession, message: Buffer, then: (parsed: ParsedQuery) => void): void {
+  const { client } = session;
+  parseLarge(session, message)
+    .then((parsed) => (client.isClosed ? client.finish() : then(parsed)))
+    .catch((error) => client.fail(error));
 }
 
 /** Runs a statement, sent as text or prepared. */

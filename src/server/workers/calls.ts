@@ -5,6 +5,7 @@ import type { Engine } from '../../admin/engine.js';
 import type { Config } from '../../config/config.js';
 import type { DdlActivity } from '../../dialect/ddl-activity.js';
 import type { Position } from '../../dialect/position.js';
+import type { ExtraKind } from '../../pool/extra-connections.js';
 import type { Turn } from '../../pool/password-turns.js';
 import type { Need } from '../../pool/share.js';
 import type { KillOrder, LockHolder } from '../../source/peers.js';
@@ -20,7 +21,7 @@ export interface PoolName {
   readonly source: string;
   readonly server: string;
   /** The slots of the extra connections are counted apart. */
-  readonly isExtra: boolean;
+  readonly extra?: ExtraKind;
 }
 
 export interface WorkerCalls extends Engine {
@@ -32,6 +33,7 @@ export interface WorkerCalls extends Engine {
   stop(): Promise<void>;
   applyUpdate(source: string, update: TopologyUpdate): void;
   cede(pool: PoolName, need: Need): Promise<number>;
+  shed(pool: PoolName, user: string | undefined): boolean;
   clientsOf(user: string): number;
   /** Gives the ERR packet of a refusal. */
   kill(order: KillOrder): Promise<Uint8Array | undefined>;
@@ -47,6 +49,7 @@ export interface SupervisorCalls extends Pick<WorkerCalls, 'kill'> {
   fetchDdlActivity(source: string, wantsOldest: boolean): Promise<DdlActivity | undefined>;
   claim(pool: PoolName, need: Need): Promise<number>;
   giveBack(pool: PoolName, count: number): void;
+  shedElsewhere(pool: PoolName, user: string | undefined): Promise<boolean>;
   clientsElsewhereOf(user: string): Promise<number>;
   announceChange(source: string, change: ServerChange): Promise<void>;
   namedLockHoldersElsewhere(source: string): Promise<LockHolder[]>;

@@ -50,13 +50,14 @@ export class WorkerPeers implements Peers {
 
   quotaOf(source: string, server: string): Quota {
     const { supervisor, index, count } = this;
-    const pool = { source, server, isExtra: false };
-    const extras = { source, server, isExtra: true };
+    const pool = { source, server };
     return {
       claim: (need) => supervisor.claim(pool, need),
       giveBack: (slots) => void supervisor.giveBack.asEvent(pool, slots),
-      claimExtra: async () => (await supervisor.claim(extras, { count: 1, held: 0, waited: undefined })) > 0,
-      giveBackExtra: () => void supervisor.giveBack.asEvent(extras, 1),
+      claimExtra: async (extra) =>
+        (await supervisor.claim({ ...pool, extra }, { count: 1, held: 0, waited: undefined })) > 0,
+      giveBackExtra: (extra) => void supervisor.giveBack.asEvent({ ...pool, extra }, 1),
+      shed: (user) => supervisor.shedElsewhere(pool, user),
       partOf: (total) => Math.floor((total + count - 1 - index) / count),
     };
   }

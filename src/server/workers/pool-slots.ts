@@ -50,8 +50,8 @@ export class PoolSlots {
     return change;
   }
 
-  private holdersOf({ source, server, isExtra }: PoolName): Map<Holder, number> {
-    const key = JSON.stringify([source, server, isExtra]);
+  private holdersOf({ source, server, extra }: PoolName): Map<Holder, number> {
+    const key = JSON.stringify([source, server, extra]);
     const held = this.pools.get(key) ?? new Map<Holder, number>();
     this.pools.set(key, held);
     return held;

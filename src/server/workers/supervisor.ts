@@ -3,6 +3,7 @@
 
 import cluster, { type Worker } from 'node:cluster';
 import { closeSync } from 'node:fs';
+import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
@@ -11,9 +12,9 @@ import type { Controls, Engine } from '../../admin/engine.js';
 import type { Config, SourceConfig } from '../../config/config.js';
 import { workerOf } from '../../frontend/clients.js';
 import { unknownThread } from '../../frontend/commands/kill.js';
+import { maxExtras } from '../../pool/extra-connections.js';
 import { PasswordTurns, type Turn } from '../../pool/password-turns.js';
-import { MAX_EXTRA_CONNECTIONS } from '../../pool/pool.js';
-import type { Logger } from '../../telemetry/log.js';
+import { type Logger, writeLogLine } from '../../telemetry/log.js';
 import { MonitoredTopology } from '../../topology/monitored-topology.js';
 import { REPLICATION } from '../../topology/replication/driver.js';
 import type { Topology } from '../../topology/topology.js';
@@ -135,9 +136,12 @@ export class Supervisor implements Serving {
       exec,
       args: [],
       serialization: 'advanced',
-      stdio: ['ignore', 'inherit', 'inherit', 'ipc', this.sharedLog],
+      // Starting a process on the log's own descriptor would make that descriptor blocking, for this one too.
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc', this.sharedLog],
     });
     const process = cluster.fork();
+    const { stderr } = process.process;
+    if (stderr) createInterface(stderr).on('line', (line) => writeLogLine(`${line}\n`));
     process.on('error', (error) => this.log.error({ worker: index }, `a worker failed: ${error.message}`));
     let hello!: () => void;
     const loaded = new Promise<void>((resolve) => {
@@ -198,10 +202,17 @@ export class Supervisor implements Serving {
       fetchPosition: async (source) => topologyOf(source)?.checks.fetchPosition(),
       fetchDdlActivity: async (source, wantsOldest) => topologyOf(source)?.checks.fetchDdlActivity(wantsOldest),
       claim: (pool, need) => {
-        const max = pool.isExtra ? MAX_EXTRA_CONNECTIONS : (this.config.sources.get(pool.source)?.pool.max ?? 0);
+        const config = this.config.sources.get(pool.source)?.pool;
+        const max = config && pool.extra ? maxExtras(pool.extra, config) : (config?.max ?? 0);
         return this.slots.claim(asker(), pool, need, max, this.count);
       },
       giveBack: (pool, count) => this.slots.giveBack(asker(), pool, count),
+      shedElsewhere: async (pool, user) => {
+        for (const child of this.living('ready')) {
+          if (child !== asker() && (await child.calls.shed(pool, user).catch(() => false))) return true;
+        }
+        return false;
+      },
       clientsElsewhereOf: async (user) => {
         const counts = await this.askAll(({ calls }) => calls.clientsOf(user), asker());
         return counts.reduce((sum, count) => sum + count, 0);

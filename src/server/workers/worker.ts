@@ -2,10 +2,11 @@
 
 import { carryOut } from '../../frontend/commands/kill.js';
 import { namedLockHolders } from '../../frontend/lock-holders.js';
+import type { Pool } from '../../pool/pool.js';
 import { SqlError, sluiceError } from '../../protocol/errors.js';
 import { createLogger } from '../../telemetry/log.js';
 import { LocalProxy } from '../proxy.js';
-import { callsOver, retimed, type SupervisorCalls, type WorkerCalls } from './calls.js';
+import { callsOver, type PoolName, retimed, type SupervisorCalls, type WorkerCalls } from './calls.js';
 import { WorkerPeers } from './peers.js';
 
 let proxy: LocalProxy;
@@ -26,10 +27,8 @@ const supervisor = callsOver<SupervisorCalls, WorkerCalls>(process, {
   stop: () => proxy.stop(),
 
   applyUpdate: (source, update) => proxy.sources.get(source)?.applyUpdate(retimed(update, 'process')),
-  async cede({ source, server }, need) {
-    const backends = proxy.sources.get(source)?.backends.values() ?? [];
-    return (await [...backends].find((backend) => backend.server.name === server)?.pool.share?.cede(need)) ?? 0;
-  },
+  cede: async (pool, need) => (await poolOf(pool)?.share?.cede(need)) ?? 0,
+  shed: (pool, user) => poolOf(pool)?.shed(user) ?? false,
   clientsOf: (user) => proxy.services.clients.countOf(user),
   kill: (order) =>
     carryOut(proxy.services, order).then(
@@ -46,6 +45,11 @@ const supervisor = callsOver<SupervisorCalls, WorkerCalls>(process, {
   closeClient: (id) => proxy.engine.closeClient(id),
   control: (controls) => proxy.engine.control(controls),
 });
+
+function poolOf({ source, server }: PoolName): Pool | undefined {
+  return [...(proxy.sources.get(source)?.backends.values() ?? [])].find((backend) => backend.server.name === server)
+    ?.pool;
+}
 
 let draining: Promise<void> | undefined;
 

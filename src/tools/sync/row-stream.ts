@@ -3,7 +3,7 @@
 import type { ServerLink } from '../../pool/link.js';
 import { Reply } from '../../pool/reply.js';
 import { copyOf } from '../../protocol/bytes.js';
-import { MessageReader } from '../../protocol/framing.js';
+import { MessageReader } from '../../protocol/message-reader.js';
 
 const WAITING_BYTES = 256 * 1024;
 

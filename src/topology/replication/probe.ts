@@ -22,12 +22,19 @@ import type { Sample } from '../observation.js';
 /** A global grant takes effect at the next login, so asking again on the same link would only fill audit logs. */
 const denied = new WeakMap<Link, Set<string>>();
 
+/**
+ * Where GTIDs give the position, only the log's filters matter, and they last until a restart. Asking again would block
+ * whenever MariaDB waits for a semi-synchronous replica.
+ */
+const binaryLogs = new WeakMap<Link, BinaryLog | undefined>();
+
 export async function probe(link: Link, globals: Globals): Promise<Sample> {
   const counters = readCounters(await link.query(COUNTERS_QUERY));
   // Channels come first: a server that is seen detached then shows a position with all that it ever replicated.
   const channels = (await ifGranted(link, channelsQuery(link.version)))?.map(readChannel);
   const settings = await probeSettings(link);
-  const binaryLog = await probeBinaryLog(link, settings.serverId);
+  const binaryLog = (settings.loggedGtids && binaryLogs.get(link)) || (await probeBinaryLog(link, settings.serverId));
+  binaryLogs.set(link, binaryLog);
   const byCoordinates = channels?.length && !settings.appliedGtids;
   const checkpointPeriod = byCoordinates ? readCheckpointPeriod(await link.query(APPLIER_QUERY)) : 0;
   const missingGrants = [...(denied.get(link) ?? [])];

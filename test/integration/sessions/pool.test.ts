@@ -4,6 +4,7 @@ import { expect, until } from '../../support/fixtures.js';
 import { errorOf, SERVER_ID, test, withPool } from '../../support/sharing.js';
 import { int } from '../../support/wire.js';
 
+const HOLDING = ['BEGIN', 'SELECT * FROM b'];
 const threadsOf = async (node, user = 'app') =>
   (await node.query('SELECT id FROM information_schema.processlist WHERE user = ?', [user])).map(({ id }) => id);
 const runs = async (cluster, sql) => {
@@ -33,7 +34,7 @@ test('two thousand clients share three connections to each server', async ({ clu
 test('clients get a connection in the order in which they asked', async ({ startProxy, connect }) => {
   const proxy = await startProxy(withPool({ max: 1 }));
   const [holder, ...others] = await Promise.all(Array.from({ length: 6 }, () => connect({ proxy })));
-  await holder.query('BEGIN');
+  for (const sql of HOLDING) await holder.query(sql);
   const inserts = [];
   for (const client of others) {
     inserts.push(client.query('INSERT INTO t (v) VALUES (0)'));
@@ -46,7 +47,7 @@ test('clients get a connection in the order in which they asked', async ({ start
 test('an exhausted pool gives 1040 after pool.wait, but lets an operator in', async ({ startProxy, connect }) => {
   const proxy = await startProxy(withPool({ max: 1, wait: '300ms' }));
   const [holder, client] = [await connect({ proxy }), await connect({ proxy })];
-  await holder.query('BEGIN');
+  for (const sql of HOLDING) await holder.query(sql);
   await expect(client.query('DO 1')).rejects.toMatchObject({
     errno: 1040,
     message: expect.stringMatching(/^sluice: .*pool\.max/),
@@ -89,7 +90,7 @@ test('a pool keeps min_idle connections, and closes the others after idle_timeou
   const proxy = await startProxy(withPool({ max: 6, min_idle: 2, idle_timeout: '300ms' }));
   const clients = await Promise.all(Array.from({ length: 5 }, () => connect({ proxy })));
   await until(async () => (await threadsOf(cluster.replicas[0])).length === 2);
-  for (const client of clients) await client.query('BEGIN');
+  for (const client of clients) for (const sql of HOLDING) await client.query(sql);
   expect((await threadsOf(cluster.primary)).length).toBeGreaterThanOrEqual(5);
   for (const client of clients) await client.query('COMMIT');
   await until(async () => (await threadsOf(cluster.primary)).length === 2);

@@ -47,6 +47,7 @@ test('one user and one source get every default', () => {
     monitor: { accounts: [{ user: 'app', password: 'hunter2' }], interval: 500, timeout: 1500 },
     pool: {
       max: 50,
+      overflow: 0,
       minIdle: 2,
       wait: 30_000,
       idleTimeout: 600_000,

@@ -3,13 +3,14 @@
 import { performance } from 'node:perf_hooks';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { ConnectionLost } from '../../../src/pool/link.js';
-import { MAX_EXTRA_CONNECTIONS, Pool } from '../../../src/pool/pool.js';
+import { Pool } from '../../../src/pool/pool.js';
 import { PoolEntry } from '../../../src/pool/pool-entry.js';
 import { SqlError } from '../../../src/protocol/errors.js';
 
 const ER_CON_COUNT_ERROR = 1040;
 const ER_ACCESS_DENIED_ERROR = 1045;
 const WAIT = 5000;
+const MAX_EXTRA_CONNECTIONS = 2;
 
 beforeEach(() => {
   vi.useFakeTimers();
@@ -22,13 +23,18 @@ afterEach(() => {
 });
 
 const settle = (ms = 0) => vi.advanceTimersByTimeAsync(ms);
-const requestOf = (account = 'app', more = {}) => ({ poolKey: { id: account }, session: {}, isUrgent: false, ...more });
+const requestOf = (account = 'app', more = {}) => ({
+  poolKey: { id: account, user: account },
+  session: {},
+  isUrgent: false,
+  ...more,
+});
 
-function stage(max) {
+function stage(max, overflow = 0) {
   const server = { open: 0, peak: 0, logins: 0, refusal: undefined };
   const connector = {
     role: 'primary',
-    config: { pool: { max, wait: WAIT, connectTimeout: 1000 } },
+    config: { pool: { max, overflow, wait: WAIT, connectTimeout: 1000 } },
     abort() {},
     async open(poolKey) {
       if (server.refusal) throw new SqlError(server.refusal, 'HY000', Buffer.from('refused'));
@@ -166,10 +172,12 @@ test.for([ER_CON_COUNT_ERROR, ER_ACCESS_DENIED_ERROR])(
     const { pool, server, wait } = stage(5);
     const connection = await pool.acquire(requestOf());
     server.refusal = code;
-    const stranger = wait(requestOf('other'));
+    const strangers = requestOf('other');
+    const stranger = wait(strangers);
     const known = wait();
     await settle();
-    expect([stranger.error.code, known]).toEqual([code, {}]);
+    expect([stranger.error?.code, known]).toEqual([code === ER_CON_COUNT_ERROR ? undefined : code, {}]);
+    pool.cancel(strangers, new Error('it has gone'));
     pool.release(connection);
     await settle();
     expect(known).toEqual({ connection });
@@ -190,4 +198,37 @@ test('urgent requests get a few extra connections, which close after one use', a
     true,
     {},
   ]);
+});
+
+test("an account keeps its one connection between statements, however many of another's wait", async () => {
+  const { pool, server, wait } = stage(3);
+  let modest = await pool.acquire(requestOf('modest'));
+  const greedy = Array.from({ length: 10 }, () => wait(requestOf('greedy')));
+  await settle();
+  for (let i = 0; i < 20; i++) {
+    pool.release(modest);
+    await settle(5);
+    modest = pool.take(requestOf('modest'));
+  }
+  expect(server.logins).toBe(3);
+  pool.release(modest);
+  await settle(200);
+  expect([greedy.filter(({ connection }) => connection).length, server.peak]).toEqual([3, 3]);
+});
+
+test('overflow opens only once the pool is stuck, and never takes the place of a connection within the limit', async () => {
+  const { pool, server, wait } = stage(1, 2);
+  await pool.acquire(requestOf());
+  const waiters = [wait(), wait(), wait()];
+  await settle(200);
+  expect(server.open).toBe(1);
+  await settle(200);
+  expect([server.open, waiters[2]]).toEqual([3, {}]);
+  pool.release(waiters[0].connection);
+  await settle();
+  expect(waiters[2]).toEqual(waiters[0]);
+  pool.release(waiters[1].connection);
+  const stranger = wait(requestOf('other'));
+  await settle(200);
+  expect([stranger.connection.entry.isExtra, pool.size, server.peak]).toEqual([true, 1, 3]);
 });

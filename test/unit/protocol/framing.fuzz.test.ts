@@ -5,7 +5,8 @@ import { expect, test } from 'vitest';
 import { Compression } from '../../../src/protocol/compression.js';
 import { MAX_PAYLOAD_LENGTH } from '../../../src/protocol/constants.js';
 import { SqlError } from '../../../src/protocol/errors.js';
-import { MessageReader, payloadOf } from '../../../src/protocol/framing.js';
+import { payloadOf } from '../../../src/protocol/framing.js';
+import { MessageReader } from '../../../src/protocol/message-reader.js';
 import { packet } from '../../support/peer.js';
 import { bytes, chunksOf, damaged, RUNS, splits } from './arbitraries.js';
 

@@ -3,7 +3,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Compression } from '../../../src/protocol/compression.js';
-import { MessageReader } from '../../../src/protocol/framing.js';
+import { MessageReader } from '../../../src/protocol/message-reader.js';
 import { packet } from '../../support/peer.js';
 import { chunksOf, RUNS, splits } from './arbitraries.js';
 import { transcribe } from './responses.js';

@@ -54,7 +54,7 @@ test.each([
   ["SET @@tx_isolation = 'SERIALIZABLE', tx_read_only = 1", ['set_transaction', 'set_variable tx_read_only false']],
   ['SET GLOBAL TRANSACTION READ ONLY', ['set_global']],
   ["SET ROLE 'r'@'%'", ['set_role']],
-  ['SET RESOURCE GROUP g', ['set_role']],
+  ['SET RESOURCE GROUP g', ['set_thread']],
   ['SET RESOURCE GROUP g FOR 1, 2', []],
   ["SET PASSWORD FOR a@b = 'x', a = 1", ['alter_account a', 'set_variable a false']],
   ["ALTER USER USER() IDENTIFIED BY 'x'", ['alter_account undefined']],

@@ -1,40 +1,36 @@
-// What the logger writes, and when.
+// What the logger writes, in a process that then ends at once.
 
-import fs from 'node:fs';
-import { stripVTControlCharacters } from 'node:util';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { createLogger } from '../../../src/telemetry/log.js';
+import { execFile } from 'node:child_process';
+import { promisify, stripVTControlCharacters } from 'node:util';
+import { expect, test } from 'vitest';
+import { builtCli } from '../../support/build.js';
 
-/** Only synchronous writes are caught, which are the ones that an exit cannot lose. */
-function captureStderr({ terminal }) {
-  const writes = [];
-  const { isTTY, hasColors } = process.stderr;
-  Object.assign(process.stderr, { isTTY: terminal, hasColors: () => true });
-  const spy = vi.spyOn(fs, 'writeSync').mockImplementation((fd, data) => {
-    writes.push({ fd, text: String(data) });
-    return Buffer.byteLength(data);
-  });
-  onTestFinished(() => {
-    spy.mockRestore();
-    Object.assign(process.stderr, { isTTY, hasColors });
-  });
-  return writes;
+async function stderrOf({ terminal }, level, calls) {
+  const module = (await builtCli()).replace('cli/main.js', 'telemetry/log.js');
+  const program = `
+    Object.assign(process.stderr, { isTTY: ${terminal}, hasColors: () => true });
+    const log = (await import(${JSON.stringify(module)})).createLogger('${level}');
+    ${calls};
+    process.exit(0);`;
+  return (await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program])).stderr;
 }
 
-test('off a terminal, each record at or above the level is a line of JSON on stderr at once', () => {
-  const writes = captureStderr({ terminal: false });
-  const log = createLogger('warn');
-  log.info('hidden');
-  log.warn({ server: 'db1' }, 'down');
-  expect(writes.map(({ fd, text }) => [fd, JSON.parse(text)])).toEqual([
-    [2, { level: 'warn', time: expect.stringMatching(/^\d{4}-.*Z$/), server: 'db1', msg: 'down' }],
-  ]);
+test('off a terminal, each record at or above the level is a line of JSON on stderr', async () => {
+  const text = await stderrOf({ terminal: false }, 'warn', "log.info('hidden'); log.warn({ server: 'db1' }, 'down')");
+  expect(JSON.parse(text)).toEqual({
+    level: 'warn',
+    time: expect.stringMatching(/^\d{4}-.*Z$/),
+    server: 'db1',
+    msg: 'down',
+  });
 });
 
-test('on a terminal, a record is one readable line', () => {
-  const writes = captureStderr({ terminal: true });
-  createLogger('info').warn({ server: 'db1' }, 'down');
-  expect(writes.map(({ fd, text }) => [fd, stripVTControlCharacters(text)])).toEqual([
-    [2, expect.stringMatching(/^\[[\d:.]+\] WARN: down \{"server":"db1"\}\n$/)],
-  ]);
+test('on a terminal, a record is one readable line', async () => {
+  const text = await stderrOf({ terminal: true }, 'info', "log.warn({ server: 'db1' }, 'down')");
+  expect(stripVTControlCharacters(text)).toMatch(/^\[[\d:.]+\] WARN: down \{"server":"db1"\}\n$/);
+});
+
+test('an exit waits for lines that the reader has yet to take', async () => {
+  const text = await stderrOf({ terminal: false }, 'info', "for (let i = 0; i < 800; i++) log.info('x'.repeat(1000))");
+  expect(text.split('\n')).toHaveLength(801);
 });
