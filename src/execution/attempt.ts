@@ -65,6 +65,8 @@ export class Attempt {
   readonly isSplit: boolean;
   /** Present if the statement goes into its transaction's log. */
   logged: LoggedStatement | undefined;
+  /** Each result of a batch asks for them. */
+  private namedVariables: ReadonlySet<string> | undefined;
 
   constructor(
     readonly request: Request,
@@ -115,11 +117,14 @@ export class Attempt {
     const { statements, traits } = facts;
     const listsAll = (traits & Trait.LISTS_VARIABLES) !== 0;
     if (!executes || (!listsAll && statements.length === 1 && statements[0].effects.length === 0)) return undefined;
-    const named = statements.flatMap(({ effects }) =>
-      effects.flatMap((effect) =>
-        effect.type === 'set_variable' || effect.type === 'read_variable' ? effect.name : [],
+    this.namedVariables ??= new Set(
+      statements.flatMap(({ effects }) =>
+        effects.flatMap((effect) =>
+          effect.type === 'set_variable' || effect.type === 'read_variable' ? effect.name : [],
+        ),
       ),
     );
+    const named = [...this.namedVariables];
     const isNamed = (name: string): boolean => (isTracker(name) ? named.some(isTracker) : named.includes(name));
     const own = [...this.connection.session.own.keys()];
     const exposed = own.filter((name) => name !== 'transaction_read_only' && (listsAll || isNamed(name)));

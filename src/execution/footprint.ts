@@ -1,17 +1,27 @@
 // Adds what a command has named on the primary to the footprint of its transaction.
 
+import type { Access } from '../consistency/catalog.js';
 import type { Footprint, Scope } from '../consistency/footprint.js';
 import { PRIMARY } from '../routing/decide.js';
 import { changesRows, isDefinition, isProgram, mayWrite } from '../sql/classify.js';
-import { type Statement, Trait } from '../sql/facts.js';
+import { type Facts, type Statement, Trait } from '../sql/facts.js';
 import type { Attempt } from './attempt.js';
+
+interface Outline {
+  readonly scopes: ReadonlySet<Scope>;
+  readonly access: Access;
+}
+
+/** Each result of a batch extends the footprint, and must not go through all its statements again. */
+const outlines = new WeakMap<Facts, Outline>();
 
 export function extendFootprint({ request, lease, command, decision }: Attempt): Footprint {
   const { footprint } = lease;
   const { source } = lease.sourceSession;
-  const { statements, tables } = command.facts;
+  const { tables } = command.facts;
   const { schema } = request;
-  for (const statement of statements) footprint.widenTo(scopeOf(statement, statements.length));
+  const { scopes, access } = outlineOf(command.facts);
+  for (const scope of scopes) footprint.widenTo(scope);
   // A temporary table may hide another of its name. From MySQL 9.7, a cascade can fire the child's triggers.
   const isUnclear =
     decision === PRIMARY.hidden_write ||
@@ -20,13 +30,22 @@ export function extendFootprint({ request, lease, command, decision }: Attempt):
     request.settings?.cascadesFireTriggers;
   if (!tables || isUnclear || !source.followsTables) footprint.widenTo('all');
   if (!tables || footprint.scope !== 'named') return footprint;
-  const access = statements.some(changesRows) ? 'writes' : 'reads';
   for (const table of tables) {
     const home = table.schema ?? schema;
     if (home === undefined) footprint.widenTo('all');
     else footprint.add(source.tables.catalog.table(home, table.name), access);
   }
   return footprint;
+}
+
+function outlineOf(facts: Facts): Outline {
+  const { statements } = facts;
+  const outline = outlines.get(facts) ?? {
+    scopes: new Set(statements.map((each) => scopeOf(each, statements.length))),
+    access: statements.some(changesRows) ? 'writes' : 'reads',
+  };
+  if (statements.length > 1) outlines.set(facts, outline);
+  return outline;
 }
 
 function scopeOf(statement: Statement, statementsInBatch: number): Scope {

@@ -13,6 +13,8 @@ type TableKind = 'processlist' | 'session_status' | 'thread_ids';
 /** A column's name, and SQL for its value. */
 type Column = readonly [name: string, value: string];
 
+/** Each takes a pass over the whole text. */
+const MAX_DERIVED_TABLES = 16;
 /** The columns of the process list, which differ between servers. */
 const processListColumns = new WeakMap<ServerConnection, Map<string, string[]>>();
 
@@ -35,6 +37,7 @@ export async function identityReplacements(attempt: Attempt): Promise<Replacemen
   const { session, lease, command } = attempt;
   const replacements: Replacement[] = [];
   let holders: LockHolder[] | undefined;
+  let tablesLeft = MAX_DERIVED_TABLES;
   for (const statement of command.facts.statements) {
     const mapsIds = seesClientId(statement, attempt);
     for (const effect of statement.effects) {
@@ -42,7 +45,7 @@ export async function identityReplacements(attempt: Attempt): Promise<Replacemen
         holders ??= await session.client.lockHolders(lease.sourceSession.source.name);
         replacements.push(...lockOwner(effect, attempt, holders));
       }
-      if (effect.type !== 'connection_table') continue;
+      if (effect.type !== 'connection_table' || tablesLeft-- <= 0) continue;
       const kind = kindOf(effect, attempt);
       if (kind === 'session_status') replacements.push(...derivedTable(effect, command.sql, statusColumns(attempt)));
       if (kind === 'processlist' && mapsIds)

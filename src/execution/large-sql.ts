@@ -5,6 +5,7 @@ import type { Tinypool } from 'tinypool';
 import type { ParseResult, ParseTask } from '../routing/parse-thread.js';
 import type { Router } from '../routing/router.js';
 import type { Session } from '../session/session.js';
+import { unpack } from '../sql/packed-facts.js';
 import { enforce, type ParsedQuery, SQL_START } from './command.js';
 import { DIGEST_TOKENS } from './statement-log.js';
 
@@ -44,7 +45,7 @@ export async function parseLarge(session: Session, message: Buffer): Promise<Par
   const result: ParseResult = await pool.run(task, { transferList: [bytes.buffer as ArrayBuffer] });
   const { facts, hints, digest } = deserialize(result.findings);
   const sql = Buffer.from(result.bytes.buffer, result.bytes.byteOffset, result.bytes.length);
-  return { sql, syntax, facts, hints: enforce(session, hints, client), digest, router };
+  return { sql, syntax, hints: enforce(session, hints, client), facts: unpack(facts), digest, router };
 }
 
 function poolFor(size: keyof typeof pools): Promise<Tinypool> {

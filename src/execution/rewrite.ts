@@ -54,11 +54,14 @@ async function valueReplacements(attempt: Attempt): Promise<Replacement[]> {
   // Later statements of a batch read what earlier ones left.
   const firstSelect = facts.statements.findIndex(({ traits }) => traits & (Trait.HAS_SELECT | Trait.ROUTINE));
   for (const [index, statement] of facts.statements.entries()) {
+    const literals = new Map<SessionValue, string | undefined>();
     for (const effect of statement.effects) {
       if (effect.type !== 'session_value') continue;
       const { value, start, end } = effect;
       const reachesBack = index === 0 || (value === 'found_rows' && (firstSelect < 0 || index <= firstSelect));
-      const literal = value === 'connection_id' || reachesBack ? await literalOf(attempt, value, statement) : undefined;
+      if ((value === 'connection_id' || reachesBack) && !literals.has(value))
+        literals.set(value, await literalOf(attempt, value, statement));
+      const literal = literals.get(value);
       // The original stays in a branch that is never taken, where it gives the result its type.
       if (literal !== undefined)
         replacements.push({ start, end, text: `IF(TRUE,${literal},${sql.toString('latin1', start, end)})` });

@@ -21,7 +21,10 @@ export class RewrittenSql {
       from = end;
     }
     this.sql = Buffer.concat([...parts, message.subarray(from)]);
-    this.originals = replacements.map(({ start, end, text }) => [text, message.toString('latin1', start, end)]);
+    const originals = new Map<string, string>();
+    for (const { start, end, text } of replacements)
+      if (!originals.has(text)) originals.set(text, message.toString('latin1', start, end));
+    this.originals = [...originals];
   }
 
   /** A column without an alias is named by its SQL, and should be named by the client's. */

@@ -14,24 +14,28 @@ const texts = new Map<string, StatementText>();
 /** A statement's SQL with the settings that give it its meaning. It stays on servers while any client has it. */
 export class StatementText {
   readonly caches = new Set<StatementCache>();
-  /** Its COM_STMT_PREPARE. */
-  readonly message: Buffer;
   private holders = 0;
 
   private constructor(
     private readonly key: string,
-    sql: Buffer,
+    /** Its COM_STMT_PREPARE. */
+    readonly message: Buffer,
     readonly settings: Settings,
     readonly samples: VariableSamples | undefined,
-  ) {
-    this.message = commandMessage(COM_STMT_PREPARE, sql);
-  }
+  ) {}
 
   /** Every call needs its `release`. */
   static hold(sql: Buffer, settings: Settings, samples?: VariableSamples): StatementText {
     const key = (samples ? JSON.stringify(samples) : '') + settings.parsingKey + sql.toString('latin1');
-    const text = texts.get(key) ?? new StatementText(key, sql, settings, samples);
+    const text = texts.get(key) ?? new StatementText(key, commandMessage(COM_STMT_PREPARE, sql), settings, samples);
     texts.set(key, text);
+    text.holders++;
+    return text;
+  }
+
+  /** Like `hold`, for a COM_STMT_PREPARE that is too large to be copied or compared. No other client shares it. */
+  static holdAlone(message: Buffer, settings: Settings, samples?: VariableSamples): StatementText {
+    const text = new StatementText('', message, settings, samples);
     text.holders++;
     return text;
   }

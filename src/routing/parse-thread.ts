@@ -4,8 +4,9 @@ import { serialize } from 'node:v8';
 import { Tinypool } from 'tinypool';
 import { analyze } from '../sql/analyze.js';
 import { digest } from '../sql/digest.js';
-import type { Facts, Statement, Syntax } from '../sql/facts.js';
-import type { ClientFacts } from './route-hints.js';
+import type { Syntax } from '../sql/facts.js';
+import { pack } from '../sql/packed-facts.js';
+import type { ClientFacts, Refusal } from './route-hints.js';
 import { Router, type RoutingConfig } from './router.js';
 
 export interface ParseTask {
@@ -24,29 +25,29 @@ export interface ParseResult {
   readonly findings: Uint8Array;
 }
 
+/** The serving thread does some work for each, in one turn. */
+const MAX_EFFECTS = 100_000;
+const TOO_MANY: Refusal = {
+  type: 'invalid',
+  message: `this SQL has over ${MAX_EFFECTS} different variables, hints, locks and calls such as CONNECTION_ID(); send it in parts`,
+};
+
 let last: { readonly id: number; readonly router: Router } | undefined;
 
 export default function parse({ bytes, start, syntax, client, digestTokens, routing }: ParseTask): unknown {
   if (last?.id !== routing.id) last = { id: routing.id, router: new Router(routing.config) };
   const sql = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const facts = analyze(sql, start, syntax);
-  const hints = last.router.steer(sql, start, syntax, facts, client);
-  const findings = serialize({ facts: compact(facts), hints, digest: digest(sql, start, syntax, digestTokens) });
+  const packed = pack(facts);
+  const findings = serialize(
+    packed.distinct.reduce((sum, { effects }) => sum + effects.length, packed.hints.length) > MAX_EFFECTS
+      ? { hints: TOO_MANY }
+      : {
+          facts: packed,
+          hints: last.router.steer(sql, start, syntax, facts, client),
+          digest: digest(sql, start, syntax, digestTokens),
+        },
+  );
   const result: ParseResult = { bytes, findings };
   return Tinypool.move({ [Tinypool.transferableSymbol]: [bytes.buffer], [Tinypool.valueSymbol]: result } as never);
-}
-
-/** The serving thread has to build every object again, so it is spared those that are repeats. */
-function compact(facts: Facts): Facts {
-  const known = new Map<string, Statement>();
-  const statements = facts.statements.map((statement) => {
-    const effects = [
-      ...new Map(statement.effects.map((each, i) => [each.type === 'user_variable' ? each.name : i, each])).values(),
-    ];
-    const key = JSON.stringify([statement.kind, statement.traits, effects]);
-    const same = known.get(key) ?? { ...statement, effects };
-    known.set(key, same);
-    return same;
-  });
-  return { ...facts, statements: statements as [Statement, ...Statement[]], hints: [...new Set(facts.hints)] };
 }

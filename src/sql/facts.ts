@@ -24,7 +24,7 @@ export interface Facts {
   /** A 32-bit hash that stands for the digest: it is the same for texts that differ only in their literals. */
   readonly shape?: number;
   /** For a batch: the offset after the semicolon that ends each statement but the last. */
-  readonly boundaries?: readonly number[];
+  readonly boundaries?: ArrayLike<number> | undefined;
 }
 
 export interface Statement {

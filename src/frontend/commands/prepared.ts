@@ -19,6 +19,8 @@ import { type Facts, Trait } from '../../sql/facts.js';
 import type { ClientSession } from '../client.js';
 import { run, setsPreferences, whenParsed } from './query.js';
 
+const MAX_SHARED_BYTES = 1024 * 1024;
+
 /** What the rules made of a large statement at its prepare. It holds for as long as they and the client stay the same. */
 const judged = new WeakMap<PreparedStatement, { client: ClientFacts; parsed: ParsedQuery }>();
 
@@ -63,7 +65,10 @@ function add(
   samples?: VariableSamples,
 ): PreparedStatement {
   const { statements, current } = session;
-  const text = StatementText.hold(parsed.sql.subarray(SQL_START), session.settings, samples);
+  const text =
+    parsed.sql.length > MAX_SHARED_BYTES
+      ? StatementText.holdAlone(parsed.sql, session.settings, samples)
+      : StatementText.hold(parsed.sql.subarray(SQL_START), session.settings, samples);
   const facts = parsed.syntax === current.syntax ? parsed.facts : analyze(text.message, SQL_START, current.syntax);
   const statement = new PreparedStatement(
     statements.nextId(),

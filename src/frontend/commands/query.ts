@@ -74,7 +74,9 @@ function runPart(session: ClientSession, batch: Command, first: number): void {
   const { sql, hints } = batch;
   const { statements, boundaries = [] } = batch.facts;
   const goesAlone = standsAlone(statements[first] as Statement) || dependsOnSnapshot(session, statements);
-  const cut = statements.findIndex((each, i) => i > first && (goesAlone || standsAlone(each)));
+  let next = first + 1;
+  while (!goesAlone && next < statements.length && !standsAlone(statements[next] as Statement)) next++;
+  const cut = next < statements.length ? next : -1;
   const message = commandMessage(COM_QUERY, sql.subarray(boundaries[first - 1] ?? SQL_START, boundaries[cut - 1]));
   const { syntax } = session.current;
   session.client.continueWith(cut < 0 ? undefined : () => runPart(session, batch, cut));

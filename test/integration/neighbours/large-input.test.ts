@@ -50,7 +50,7 @@ test('a large statement can be prepared, pins as a small one does, and meets the
 }) => {
   const proxy = await startProxy();
   const client = await connect({ proxy });
-  const padding = `/* ${'x'.repeat(300_000)} */`;
+  const padding = `/* ${'x'.repeat(1_100_000)} */`;
   const read = () => client.execute(`SELECT COUNT(*) AS n FROM b ${padding}`);
   expect((await read())[0]).toEqual([{ n: 0 }]);
   await client.query(`SELECT GET_LOCK('large', 0), @a := 1 ${padding}`);
@@ -62,6 +62,17 @@ test('a large statement can be prepared, pins as a small one does, and meets the
   proxy.rewrite({ rules });
   await proxy.reload();
   expect(await errorOf(read())).toBe(1105);
+});
+
+test('a long batch, and a statement with many calls, take time in proportion to their length', async ({
+  startProxy,
+  connect,
+}) => {
+  const client = await connect({ proxy: await startProxy({ log: { level: 'info' } }), multipleStatements: true });
+  const results = await client.rows(`BEGIN; ${'DO (SELECT 1 FROM b); SET @a = 1;'.repeat(15_000)} COMMIT`);
+  expect(results).toHaveLength(30_002);
+  expect(await client.value(`SELECT ${client.threadId} IN (${'CONNECTION_ID(), '.repeat(50_000)} 0) AS found`)).toBe(1);
+  await expect(client.query(`DO ${'CONNECTION_ID(), '.repeat(100_001)} 0`)).rejects.toThrow('send it in parts');
 });
 
 test('a flood of commands that Sluice answers itself is answered in full', async ({ proxy, wire }) => {
