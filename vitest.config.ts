@@ -2,6 +2,15 @@
 
 import { defineConfig } from 'vitest/config';
 
+const INTEGRATION = {
+  globalSetup: 'test/support/global-setup.ts',
+  isolate: false,
+  testTimeout: 90_000,
+  hookTimeout: 90_000,
+};
+/** The integration tests that would take `npm test` past five minutes: the random model, and those of many processes. */
+const LONG = ['sessions/model', 'server/workers', 'server/scale-out'].map((name) => `test/integration/${name}.test.ts`);
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
@@ -9,14 +18,13 @@ export default defineConfig({
       { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], isolate: false, testTimeout: 30_000 } },
       {
         test: {
+          ...INTEGRATION,
           name: 'integration',
           include: ['test/integration/**/*.test.ts', 'test/sandbox/**/*.test.ts'],
-          globalSetup: 'test/support/global-setup.ts',
-          isolate: false,
-          testTimeout: 90_000,
-          hookTimeout: 90_000,
+          exclude: LONG,
         },
       },
+      { test: { ...INTEGRATION, name: 'long', include: LONG } },
       {
         test: {
           name: 'monitoring',

@@ -24,6 +24,7 @@ test('other clients are served while a statement of millions of tokens is parsed
   for (; !error && served < 100; served++) await neighbour.query('SELECT v FROM t');
   await answered;
   expect([served, error.message]).toEqual([100, 'sluice: denied by rule "no-b"']);
+  expect((await proxy.stop()).code).toBe(0);
 });
 
 test.for([{}, { ssl: { rejectUnauthorized: false } }, { compress: true }])(

@@ -52,9 +52,9 @@ test("an account at its limit waits for its own connections, and costs another's
 
 test.for([1, 2])(
   "with %i workers, an idle connection makes way where the account's limit is used up",
-  async (workers, { cluster, spawnProxy, connect }) => {
+  async (workers, { cluster, startProxy, spawnProxy, connect }) => {
     const [tenant, config] = await withTenant(cluster, 1);
-    const proxy = await spawnProxy({ ...config, proxy: { workers } });
+    const proxy = await (workers > 1 ? spawnProxy : startProxy)({ ...config, proxy: { workers } });
     const first = await connect({ proxy, ...tenant });
     await first.query('SET @kept = 7');
     for (const charset of ['latin1_swedish_ci', 'utf8mb4_bin', 'utf8mb4_general_ci']) {
@@ -109,8 +109,8 @@ test("a connection that comes free goes to the account that has the fewest, howe
 
 test.for([1, 2])(
   'with %i workers, pool.overflow serves beside pinned clients and lock waiters, and 1040 names them',
-  async (workers, { cluster, spawnProxy, connect }) => {
-    const proxy = await spawnProxy({
+  async (workers, { cluster, startProxy, spawnProxy, connect }) => {
+    const proxy = await (workers > 1 ? spawnProxy : startProxy)({
       ...withPool({ max: 2, overflow: 1, wait: '1s', min_idle: 0 }, { replicas: [] }),
       proxy: { workers },
     });
