@@ -2,7 +2,6 @@
 
 import { performance } from 'node:perf_hooks';
 import type { PoolConfig } from '../config/config.js';
-import { LOGIN_REFUSALS, SqlError } from '../protocol/errors.js';
 import { type Account, Accounts } from './accounts.js';
 import type { ServerConnection } from './connection.js';
 import { ConnectionSet } from './connection-set.js';
@@ -10,10 +9,11 @@ import type { Connector } from './connector.js';
 import { exhausted } from './exhaustion.js';
 import { ExtraConnections, type ExtraKind } from './extra-connections.js';
 import { ConnectionLost } from './link.js';
+import { Opener } from './opener.js';
 import type { Borrower } from './pool-entry.js';
 import type { PoolKey } from './pool-key.js';
 import { allInTurn } from './reply.js';
-import { limitBehind, ServerLimit } from './server-limit.js';
+import { limitBehind } from './server-limit.js';
 import { type Quota, Share } from './share.js';
 import { type ConnectionRequest, Waiter, WaitQueue } from './wait-queue.js';
 
@@ -32,12 +32,12 @@ export class Pool {
   /** Present when several workers share `pool.max`. */
   readonly share: Share | undefined;
   private readonly accounts = new Accounts();
-  private readonly limit = new ServerLimit();
+  private readonly opener = new Opener(this, this.set, this.accounts, () => {
+    if (this.waiting === 0) this.exhaustedSince = undefined;
+  });
   private readonly extras: ExtraConnections;
   /** Clients whose account can no longer log in. They wait for its old connections, and hold up nobody else. */
   private readonly lockedOut = new WaitQueue();
-  private opening = 0;
-  private extrasOpen = 0;
   private reclaiming = 0;
   /** Since when clients have had to wait, with none of the connections within `pool.max` coming back. */
   private exhaustedSince: number | undefined;
@@ -57,7 +57,7 @@ export class Pool {
   }
 
   get size(): number {
-    return this.connections.size - this.extrasOpen + this.opening;
+    return this.connections.size - this.opener.extrasOpen + this.opener.opening;
   }
 
   /** How many more it may open. */
@@ -82,7 +82,7 @@ export class Pool {
 
   /** Statements and transactions that are running here, or about to. */
   get load(): number {
-    return this.size - this.idle.length + this.extrasOpen - this.set.reserved.size + this.demand;
+    return this.size - this.idle.length + this.opener.extrasOpen - this.set.reserved.size + this.demand;
   }
 
   /** A connection that is free right now, unless others of its account are waiting. Other accounts have had their turn at it. */
@@ -166,9 +166,9 @@ export class Pool {
   /** Opens up to `count` connections for nobody in particular. */
   async grow(poolKey: PoolKey, count: number): Promise<void> {
     const account = this.accounts.of(poolKey.user);
-    if (account.isAtLimit || this.isAtLimit) return;
+    if (account.isAtLimit || this.opener.isAtLimit) return;
     if (this.share) await this.share.claim(count);
-    const opening = Array.from({ length: Math.min(count, this.room) }, () => this.open({ poolKey }));
+    const opening = Array.from({ length: Math.min(count, this.room) }, () => this.opener.open({ poolKey }));
     await allInTurn(opening.map(async (connection) => this.release(await connection)));
   }
 
@@ -178,7 +178,7 @@ export class Pool {
     const shed = candidates.find(({ poolKey }) => user === undefined || poolKey.user === user);
     if (!shed) return false;
     const account = user === undefined ? undefined : this.accounts.of(user);
-    (account?.limit ?? this.limit).lowerTo((account?.open ?? this.connections.size) - 1);
+    (account?.limit ?? this.opener.limit).lowerTo((account?.open ?? this.connections.size) - 1);
     this.retire(shed);
     if (shed.entry.state === 'reserved') this.reclaimOne(shed);
     return true;
@@ -218,18 +218,13 @@ export class Pool {
     this.share?.review(this.accounts.demand().since);
   }
 
-  private get isAtLimit(): boolean {
-    return this.limit.isReachedBy(this.connections.size + this.opening);
-  }
-
   /** Returns whether one of its waiters has been given a connection, or is getting one. */
   private serveAccount(account: Account): boolean {
     const first = account.waiters.first as Waiter;
     const free = this.set.lease(first.request);
     const mayGrow = account.limit.allowsLogin(account.open, account.opening);
     if (free) this.dequeue(first).resolve(free);
-    else if (mayGrow && this.room > 0 && this.limit.allowsLogin(this.connections.size, this.opening))
-      this.openFor(first);
+    else if (mayGrow && this.room > 0 && this.opener.mayLogIn) this.openFor(first);
     else if (account.idle === 0 || !this.serveAnother(first)) {
       const mayTakeOthers = account.open > 0 ? !account.isAtLimit : mayGrow;
       const replaced = this.idle.find(
@@ -289,7 +284,9 @@ export class Pool {
   }
 
   private openFor(waiter: Waiter, replaced?: ServerConnection): void {
-    this.open(this.dequeue(waiter).request, replaced).then(waiter.resolve, (error) => this.afterRefusal(waiter, error));
+    this.opener
+      .open(this.dequeue(waiter).request, replaced)
+      .then(waiter.resolve, (error) => this.afterRefusal(waiter, error));
   }
 
   /** Has the waiter wait on, if connections that are open now can serve it or make way for it. */
@@ -297,7 +294,7 @@ export class Pool {
     const { user } = waiter.request.poolKey;
     const limit = limitBehind(error);
     if (limit) {
-      const ours = limit === 'account' ? this.accounts.of(user).count : this.connections.size + this.opening;
+      const ours = limit === 'account' ? this.accounts.of(user).count : this.connections.size + this.opener.opening;
       const isHopeful =
         ours > 0 || (await this.share?.quota.shed(limit === 'account' ? user : undefined).catch(() => false));
       if (!isHopeful && ++waiter.refusals >= MAX_REFUSALS) return waiter.reject(error);
@@ -305,73 +302,6 @@ export class Pool {
     (limit ? this.accounts : this.lockedOut).join(waiter);
     this.serve();
     this.watchQueue();
-  }
-
-  private async open(
-    request: Pick<ConnectionRequest, 'poolKey' | 'isLogin'>,
-    replaced?: ServerConnection,
-    extra?: ExtraKind,
-  ): Promise<ServerConnection> {
-    const { poolKey } = request;
-    const account = this.accounts.of(poolKey.user);
-    const slots = extra ? 0 : 1;
-    this.opening += slots;
-    account.opening++;
-    try {
-      if (replaced) await this.close(replaced);
-      const loginEpoch = this.epochs.current;
-      return this.admit(await this.connector.open(poolKey, request), account, loginEpoch, extra);
-    } catch (error) {
-      const isRefused = error instanceof SqlError && LOGIN_REFUSALS.has(error.code);
-      if (isRefused && this.set.withKey(poolKey).length > 0) this.epochs.noteLogin(poolKey, 'refused');
-      const limit = limitBehind(error);
-      if (limit === 'account') account.limit.lowerTo(account.open);
-      if (limit === 'server') this.limit.lowerTo(this.connections.size);
-      throw error;
-    } finally {
-      this.opening -= slots;
-      account.opening--;
-      queueMicrotask(() => this.serve());
-    }
-  }
-
-  private admit(
-    connection: ServerConnection,
-    account: Account,
-    loginEpoch: number,
-    extra: ExtraKind | undefined,
-  ): ServerConnection {
-    const { entry, session } = connection;
-    this.stats.opened++;
-    if (!session.isExpired) this.retireOlder(connection);
-    this.set.all.add(connection);
-    entry.loginEpoch = loginEpoch;
-    entry.account = account;
-    entry.isExtra = extra !== undefined;
-    entry.isRetired = connection.role !== this.connector.role || session.isExpired || extra === 'operator';
-    if (extra) this.extrasOpen++;
-    account.limit.noteOpened(++account.open);
-    this.limit.noteOpened(this.connections.size);
-    void connection.link.closed.then(() => {
-      this.set.move(connection, 'closing');
-      this.set.all.delete(connection);
-      account.open--;
-      if (entry.isExtra) this.extrasOpen--;
-      else if (this.waiting === 0) this.exhaustedSince = undefined;
-      connection.statements.forgetAll();
-      connection.occupant?.evicted(connection);
-      entry.borrower?.connectionClosed();
-      this.serve();
-    });
-    return connection;
-  }
-
-  /** The account can still log in, so its connections from before a change are of no more use. */
-  private retireOlder({ poolKey, session }: ServerConnection): void {
-    this.epochs.noteLogin(poolKey, 'accepted');
-    for (const older of this.set.withKey(poolKey)) {
-      if (this.epochs.isOutdated(older) || older.session.baseline.role !== session.baseline.role) this.retire(older);
-    }
   }
 
   private allWaiters(): Waiter[] {
@@ -410,7 +340,7 @@ export class Pool {
     const kind = await this.extras.claim(kinds, this.config);
     waiter.seeksExtra = false;
     if (waiter.queue && kind) {
-      const opening = this.open(this.dequeue(waiter).request, undefined, kind);
+      const opening = this.opener.open(this.dequeue(waiter).request, undefined, kind);
       opening.then(waiter.resolve, (error) => this.afterRefusal(waiter, error));
       await opening.then(
         ({ link }) => link.closed,
@@ -421,7 +351,7 @@ export class Pool {
   }
 
   private limitOn({ request }: Waiter): 'server' | 'account' | undefined {
-    return this.accounts.of(request.poolKey.user).isAtLimit ? 'account' : this.isAtLimit ? 'server' : undefined;
+    return this.accounts.of(request.poolKey.user).isAtLimit ? 'account' : this.opener.isAtLimit ? 'server' : undefined;
   }
 
   private expire(waiter: Waiter): void {
