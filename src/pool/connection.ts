@@ -15,7 +15,7 @@ import { quotedName } from './literals.js';
 import type { ServerLogin } from './login.js';
 import { PoolEntry } from './pool-entry.js';
 import type { PoolKey } from './pool-key.js';
-import { allInTurn, ask, type Reply } from './reply.js';
+import { allInTurn, ask, type Reply, textOf } from './reply.js';
 import { useRole } from './role.js';
 import { type Role, ServerSession } from './server-session.js';
 import type { Settings } from './settings.js';
@@ -147,9 +147,16 @@ export class ServerConnection {
     return replies?.flatMap(({ reports }) => reports);
   }
 
-  /** One of the session's status counters, such as `Com_create_table`. It counts statements inside routines too. */
-  async counter(name: string): Promise<number> {
-    return Number((await this.query(`SHOW SESSION STATUS LIKE '${name}'`)).text(1));
+  /** The session's status counters, such as `Com_create_table`. They count statements inside routines too. */
+  async counters(names: readonly string[]): Promise<Map<string, number>> {
+    // SHOW takes no LIMIT that would override the client's.
+    if (Number(this.session.currentValue('sql_select_limit')) < names.length) {
+      await this.query(`SET sql_select_limit = ${names.length}`);
+      this.session.noteVariable('sql_select_limit', String(names.length));
+    }
+    const list = names.map((name) => `_utf8mb4'${name}'`).join(', ');
+    const { rows } = await this.query(`SHOW SESSION STATUS WHERE Variable_name IN (${list})`);
+    return new Map(rows.map(([name, value]) => [textOf(name) ?? '', Number(textOf(value))]));
   }
 
   /** Announces a transaction with these characteristics, and begins it if they say that it has begun. */

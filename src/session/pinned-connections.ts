@@ -192,7 +192,8 @@ export class PinnedConnections {
     const counter = lease.has('routine') ? resourceGroupCounter(connection.version) : undefined;
     this.forget(lease);
     this.remove(lease);
-    const hasOtherGroup = counter !== undefined && (await connection.counter(counter).catch(() => 1)) > 0;
+    const counters = counter === undefined ? undefined : await connection.counters([counter]).catch(() => undefined);
+    const hasOtherGroup = counter !== undefined && counters?.get(counter) !== 0;
     if (isLasting || hasOtherGroup || connection.entry.isRetired || !connection.canBeWiped)
       return backend.pool.close(connection);
     await connection.wipe().catch(() => {});

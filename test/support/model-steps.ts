@@ -88,8 +88,7 @@ export const FREE = [
   "SELECT RELEASE_LOCK('m')",
   'DROP TEMPORARY TABLE IF EXISTS b',
   'SELECT COUNT(*) FROM b',
-  // After a view in another schema, MariaDB repeats the current schema in the next report, which only USE makes certain.
-  'USE other\0SELECT * FROM shop.doubled\0USE shop',
+  // In its own schema: after a view in another, MariaDB repeats the current schema in a report, at no certain time.
   'USE shop\0SELECT * FROM doubled',
   'USE shop\0SELECT * FROM totalled',
   'USE shop\0SELECT * FROM noting\0SELECT COUNT(*) FROM copies',

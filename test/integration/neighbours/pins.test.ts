@@ -58,7 +58,7 @@ test.for([
   'after %s, a client keeps what it left, and reads from replicas',
   async ([sql, then, value], { cluster, startProxy, connect }) => {
     const { client, writer } = await stage({ cluster, startProxy, connect }, '200ms');
-    await client.query(sql);
+    await run(client, 'SET sql_select_limit = 1', sql);
     await until(async () => (await client.value(SERVER_ID)) !== 1);
     await expect(writer.query('DELETE FROM b')).rejects.toThrow('held: 1 by app (routine)');
     expect(await client.value(then)).toBe(value);
