@@ -4,7 +4,7 @@ import type { Situation, SplitFacts, TransactionFacts } from '../routing/plan.js
 import { survivalOf } from '../session/lost-transaction.js';
 import type { Session } from '../session/session.js';
 import type { SourceSession } from '../session/source-session.js';
-import { canFollowSavepoint, hasBegun, isRunning } from '../session/transaction.js';
+import { canFollowSavepoint, hasBegun, hasSnapshot, isRunning } from '../session/transaction.js';
 import type { Backend } from '../source/backend.js';
 import { Trait } from '../sql/facts.js';
 import type { Request } from './request.js';
@@ -27,6 +27,8 @@ export function situationOf(request: Request): Situation<Backend> {
     lastReplica: lastReplicaOf(request),
     writeNumber: findings.writeNumber,
     primaryOnly: findings.needs?.primaryOnly?.definition?.primaryOnly,
+    bypassesSnapshot:
+      findings.needs !== undefined && hasSnapshot(session.transaction) && readsNoTransactionalTable(request),
     mayWait: findings.mayWait,
     avoided: findings.avoided,
     preferred: task.type === 'execute' ? task.prepared.preparedOn : undefined,
@@ -34,6 +36,11 @@ export function situationOf(request: Request): Situation<Backend> {
     wasRefused: findings.wasRefused,
     isOverdue: request.isOverdue,
   };
+}
+
+function readsNoTransactionalTable({ sourceSession: { source }, command, schema }: Request): boolean {
+  const { tables = [], traits } = command.facts;
+  return tables.length > 0 && !(traits & Trait.ROUTINE) && !source.tables.beginsTransaction(tables, schema);
 }
 
 function splitFacts({ session, sourceSession, command, findings }: Request): SplitFacts | undefined {

@@ -84,6 +84,8 @@ export interface Situation<Server extends Replica> extends ReplicaNeeds<Server> 
   readonly writeNumber: number | undefined;
   /** Why a replica cannot answer for one of its tables. It is found with the write number. */
   readonly primaryOnly: PrimaryOnly | undefined;
+  /** In a transaction on a replica: it reads only tables without transactions, whose rows are in no snapshot. */
+  readonly bypassesSnapshot: boolean;
   /** An earlier attempt has shown that it needs the primary. */
   readonly forced: Decision | undefined;
   /** A primary that was read-only has refused it. */

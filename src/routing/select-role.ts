@@ -29,15 +29,17 @@ export function findWriteNumber(decision: Decision): Plan<never> {
 
 /** For a read in a transaction on a replica. Undefined if the replica is too far behind to give it its snapshot. */
 export function inSnapshot<S extends Replica>(
-  { source, writeNumber = 0, mayWait }: Situation<S>,
+  situation: Situation<S>,
   { isOnReplacedServer }: TransactionFacts<S>,
   { backend }: LeaseFacts<S>,
   snapshot: TransactionFacts<S>['snapshot'],
   decision: Decision,
 ): Plan<S> | undefined {
+  const { source, writeNumber = 0, mayWait, bypassesSnapshot } = situation;
   const isBlocked = source.hasWriteLock || isOnReplacedServer;
-  if (snapshot?.verdict === 'taken' || (!isBlocked && backend.server.applied >= writeNumber))
-    return run(backend, decision, 'transaction');
+  const isFresh = !isBlocked && backend.server.applied >= writeNumber;
+  if (bypassesSnapshot && !isFresh) return onPrimary(situation, PRIMARY.stale_replica, 'copy');
+  if (snapshot?.verdict === 'taken' || isFresh) return run(backend, decision, 'transaction');
   if (snapshot?.unexplained.length) return { type: 'explain_snapshot' };
   const mayCatchUp = !isBlocked && mayWait;
   // If it may have its snapshot, the primary would give it a second one.

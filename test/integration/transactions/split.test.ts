@@ -418,3 +418,19 @@ test('KILL QUERY ends a move that waits for a lock, and leaves the transaction o
   await stranger.query(`KILL QUERY ${client.threadId}`);
   expect([await writing, await read(client)]).toEqual([1317, [10, 'replica']]);
 });
+
+test.for(['BEGIN', 'START TRANSACTION READ ONLY'])(
+  'after %s, a table without transactions is read as it is now, beside the snapshot',
+  async (begin, { cluster, splitting }) => {
+    await cluster.primary.query('CREATE TABLE shop.plain (i INT) ENGINE = MyISAM');
+    await cluster.caughtUp();
+    const { client, stranger, bump } = await splitting('optimistic');
+    await client.query(begin);
+    expect(await read(client)).toEqual([10, 'replica']);
+    await cluster.pauseReplication();
+    await stranger.query('INSERT INTO plain VALUES (1)');
+    await bump();
+    await until(async () => (await client.value('SELECT COUNT(*) FROM plain')) === 1, { timeout: 5000 });
+    expect(await read(client)).toEqual([10, 'replica']);
+  },
+);
