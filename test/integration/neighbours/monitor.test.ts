@@ -2,7 +2,7 @@
 
 import { onTestFinished } from 'vitest';
 import { listed } from '../../support/accounts.js';
-import { expect, flavor, test, until } from '../../support/fixtures.js';
+import { expect, flavor, installation, test, until } from '../../support/fixtures.js';
 import { answersFromReplica, quickChecks, said } from '../../support/reading.js';
 import { relayTo } from '../../support/relay.js';
 import { errorOf } from '../../support/sharing.js';
@@ -17,7 +17,9 @@ const SEMI_SYNC = {
 test.for([true, false])(
   'a primary whose commits wait for a semi-synchronous replica is up (GTIDs: %s)',
   async (gtid, { ownCluster, startProxy, connect }) => {
-    const cluster = await ownCluster({ gtid, replicas: 0 });
+    // Some builds of MySQL look for their plugins in another folder than they have them in.
+    const serverArguments = flavor === 'mysql' ? [`--plugin-dir=${installation.basedir}/lib/plugin`] : [];
+    const cluster = await ownCluster({ gtid, replicas: 0, serverArguments });
     const { primary } = cluster;
     const isOld = flavor === 'mariadb' || cluster.version.number < 80026;
     const side = isOld ? 'master' : 'source';

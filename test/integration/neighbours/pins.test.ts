@@ -10,7 +10,7 @@ import { run } from '../../support/transactions.js';
 const ROUTINES = `USE shop;
   CREATE PROCEDURE tidy() BEGIN PREPARE s FROM 'DO 1'; EXECUTE s; DEALLOCATE PREPARE s; END;
   CREATE PROCEDURE migrate() BEGIN SET @s = 'SELECT 7'; PREPARE s FROM @s; END;
-  CREATE PROCEDURE sets() SET @s = 'set';
+  CREATE PROCEDURE assigns() SET @s = 'set';
   CREATE PROCEDURE uneven() BEGIN
     DECLARE CONTINUE HANDLER FOR SQLEXCEPTION BEGIN END;
     PREPARE s FROM 'SELECT 7'; DEALLOCATE PREPARE nothing;
@@ -39,7 +39,7 @@ test('an idle client that has left nothing gives way to a writer, and goes on as
     ['SELECT other.seven()', 'SELECT DATABASE()', 'shop'],
     ['SELECT * FROM other.sevens', 'SELECT DATABASE()', 'shop'],
     ['CALL fills(@n)', 'SELECT @n', 7],
-    ...(flavor === 'mariadb' ? [['CALL sets()', 'SELECT @s', 'set']] : []),
+    ...(flavor === 'mariadb' ? [['CALL assigns()', 'SELECT @s', 'set']] : []),
     ['/* sluice: primary */ BEGIN', 'INSERT INTO b (id) VALUES (1)', undefined],
   ]) {
     await run(client, "SET time_zone = '+01:00'", sql);
@@ -53,7 +53,7 @@ test('an idle client that has left nothing gives way to a writer, and goes on as
 test.for([
   ['CALL migrate()', 'EXECUTE s', 7],
   ['CALL uneven()', 'EXECUTE s', 7],
-  ...(flavor === 'mysql' ? [['CALL sets()', 'SELECT @s', 'set']] : []),
+  ...(flavor === 'mysql' ? [['CALL assigns()', 'SELECT @s', 'set']] : []),
 ])(
   'after %s, a client keeps what it left, and reads from replicas',
   async ([sql, then, value], { cluster, startProxy, connect }) => {
