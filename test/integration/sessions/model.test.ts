@@ -57,6 +57,8 @@ const READ_COMMITTED = [
 ];
 const REPEATABLE_READ = ['COMMIT\0BEGIN', 'COMMIT\0SET autocommit = 0'];
 const SPLIT_READS = ['SELECT * FROM t', 'SELECT v FROM t WHERE id = 2'];
+/** A few random schedules may split nothing by chance. This one does in either mode, however far replicas lag. */
+const SURELY_SPLIT = [READ_COMMITTED[1], 'SELECT 1', ...SPLIT_READS].map((sql) => ({ client: 0, sql }));
 
 const MIXES = {
   'all kinds of statement': async () => allKinds,
@@ -192,6 +194,8 @@ test.for(Object.keys(MIXES))(
       const clients = [];
       for (const client of CLIENTS.keys()) clients.push(await open(client));
       for (const sql of START_OVER) await clients[0].query(sql);
+      // A snapshot needs a replica that has all of that.
+      if (split) await cluster.caughtUp();
       const answers = [];
       // After a SELECT that failed, the servers leave FOUND_ROWS() undefined.
       const hasFailedToCount = new Set();
@@ -238,7 +242,8 @@ test.for(Object.keys(MIXES))(
         ? undefined
         : { chosen: chosen.slice(0, step.index + 1), answer, wanted };
     };
-    for (const chosen of fc.sample(schedules, { seed: SEED, numRuns: Math.ceil(RUNS / (lags ? 3 : split ? 2 : 1)) })) {
+    const drawn = fc.sample(schedules, { seed: SEED, numRuns: Math.ceil(RUNS / (lags ? 3 : split ? 2 : 1)) });
+    for (const chosen of split ? [SURELY_SPLIT, ...drawn] : drawn) {
       const found = await differenceIn(chosen);
       if (!found) continue;
       const shortest = await shorten(found, differenceIn);
