@@ -3,7 +3,7 @@
 import { Checksum } from '../protocol/checksum.js';
 import { COM_QUERY } from '../protocol/constants.js';
 import { commandMessage } from '../protocol/framing.js';
-import { asksForCursor, sendsTypes, withoutCursor, withTypes } from '../protocol/statement-packets.js';
+import { asksForCursor, withoutCursor } from '../protocol/statement-packets.js';
 import { classify, PRIMARY, REPLICA } from '../routing/decide.js';
 import type { Session } from '../session/session.js';
 import { isRunning } from '../session/transaction.js';
@@ -79,8 +79,8 @@ function beginLogEntry(attempt: Attempt): void {
 
 function executionOf({ command: { task, message }, bound }: Attempt): Execution | undefined {
   if (task.type !== 'execute' || !bound) return undefined;
-  const { types, parameters, longData = [] } = task.prepared;
-  const execute = withoutCursor(types && !sendsTypes(message, parameters) ? withTypes(message, types) : message);
+  const { longData = [] } = task.prepared;
+  const execute = withoutCursor(task.prepared.withTypesIn(message));
   return { preparedAs: bound.text.settings, longData, execute };
 }
 

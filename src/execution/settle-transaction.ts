@@ -6,7 +6,7 @@ import {
   SERVER_STATUS_IN_TRANS_READONLY,
 } from '../protocol/constants.js';
 import { NO_CHARACTERISTICS } from '../protocol/session-track.js';
-import { asksForCursor, sendsTypes, withTypes } from '../protocol/statement-packets.js';
+import { asksForCursor } from '../protocol/statement-packets.js';
 import type { PastRead } from '../session/snapshot.js';
 import { isRunning, isUnflagged, type Observed, type Response, unreported } from '../session/transaction.js';
 import { controlsTransaction, locksTables } from '../sql/classify.js';
@@ -118,7 +118,6 @@ function pastRead({ facts, task, sql, message }: Command): PastRead | undefined 
   if (facts.statements.length > 1 || facts.statements[0].kind !== 'select') return undefined;
   if (facts.traits & (Trait.ROUTINE | Trait.USER_VARIABLE) || message.length > MAX_EXPLAINED_BYTES) return undefined;
   if (task.type !== 'execute') return { sql: Buffer.from(sql.subarray(SQL_START)), execute: undefined };
-  const { types, parameters } = task.prepared;
-  const execute = types && !sendsTypes(message, parameters) ? withTypes(message, types) : Buffer.from(message);
+  const execute = Buffer.from(task.prepared.withTypesIn(message));
   return asksForCursor(message) ? undefined : { sql: sql.subarray(SQL_START), execute };
 }

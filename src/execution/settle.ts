@@ -1,10 +1,9 @@
 // Brings the client's state up to date when a response has ended, and asks the server what the response left unclear.
 
-import { currentRoleSql } from '../dialect/session-variables.js';
 import { applySettings } from '../pool/apply-settings.js';
 import { readVariables } from '../pool/baseline.js';
 import { allInTurn } from '../pool/reply.js';
-import { roleOf } from '../pool/role.js';
+import { readRole } from '../pool/role.js';
 import { SERVER_STATUS_CURSOR_EXISTS, SERVER_STATUS_LAST_ROW_SENT } from '../protocol/constants.js';
 import { SqlError } from '../protocol/errors.js';
 import { asksForCursor } from '../protocol/statement-packets.js';
@@ -123,15 +122,10 @@ async function applyChanges(attempt: Attempt, changes: SessionChanges): Promise<
 }
 
 async function followRole({ lease, connection }: Attempt, changes: SessionChanges): Promise<void> {
-  const { session, version } = connection;
-  const role = roleOf(
-    (await connection.query(`SELECT ${currentRoleSql(version)} LIMIT 1`)).text(),
-    session.baseline.role,
-    version,
-  );
+  const role = await readRole(connection);
   // Any other name may not survive a change of character set or of sql_mode.
   if (role !== undefined && !/^[\x20-\x5b\x5d-\x7e]+$/.test(role)) return lease.pin('role');
-  session.noteRole(role);
+  connection.session.noteRole(role);
   changes.applyToSession({ role });
 }
 

@@ -1,5 +1,6 @@
 // A session's active roles, as the text that follows SET ROLE. Undefined stands for those that the account logs in with.
 
+import { currentRoleSql } from '../dialect/session-variables.js';
 import type { ServerVersion } from '../dialect/version.js';
 import { SqlError } from '../protocol/errors.js';
 import { quotedName } from './literals.js';
@@ -11,9 +12,10 @@ interface Connection extends Queryable {
   readonly session: ServerSession;
 }
 
-/** Takes two values of CURRENT_ROLE(). */
-export function roleOf(current: string | null, atLogin: string | null, version: ServerVersion): string | undefined {
-  return current === atLogin ? undefined : sqlOf(current, version);
+export async function readRole(connection: Connection): Promise<string | undefined> {
+  const { session, version } = connection;
+  const current = (await connection.query(`SELECT ${currentRoleSql(version)} LIMIT 1`)).text();
+  return current === session.baseline.role ? undefined : sqlOf(current, version);
 }
 
 /** A client whose role has been revoked goes on without one, as it would on a server. A replica may only be behind. */

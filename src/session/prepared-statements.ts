@@ -9,7 +9,7 @@ import {
   type SqlError,
   sluiceError,
 } from '../protocol/errors.js';
-import { LAST_PREPARED_ID, longDataOf, typesOf } from '../protocol/statement-packets.js';
+import { LAST_PREPARED_ID, longDataOf, sendsTypes, typesOf, withTypes } from '../protocol/statement-packets.js';
 import type { Backend } from '../source/backend.js';
 import type { Facts, Syntax } from '../sql/facts.js';
 import type { Lease } from './lease.js';
@@ -57,6 +57,12 @@ export class PreparedStatement {
     if (this.parameters === 0) return;
     this.types = typesOf(message, this.parameters, this.types);
     if (!this.types) throw sluiceError('the first execute must send its types', ER_WRONG_ARGUMENTS);
+  }
+
+  /** An execute of it that carries its parameters' types, and so can go to a statement that has never run. */
+  withTypesIn(execute: Buffer): Buffer {
+    const { types, parameters } = this;
+    return types && !sendsTypes(execute, parameters) ? withTypes(execute, types) : execute;
   }
 
   notePreparedOn(backend: Backend | undefined): void {

@@ -1,8 +1,8 @@
 // Asks a connection's own statement counters what the routines that ran on it may have left there.
 // A counter that has not moved is proof. Equal counts of CREATE and DROP are none, since a failure counts too.
 
-import { currentRoleSql, listUserVariablesSql, temporaryTableCounter } from '../dialect/session-variables.js';
-import { roleOf } from '../pool/role.js';
+import { listUserVariablesSql, temporaryTableCounter } from '../dialect/session-variables.js';
+import { readRole } from '../pool/role.js';
 import { SqlError } from '../protocol/errors.js';
 import { FLAGGED, type Lease, UNCHECKED, UNSAVED } from './lease.js';
 
@@ -14,16 +14,13 @@ export async function checkRoutines(lease: Lease): Promise<void> {
   const names = [tables, 'Com_ha_open', 'Com_prepare_sql', 'Com_stmt_close', 'Com_execute_immediate', 'Com_set_option'];
   await connection.vacate();
   const { closesSent } = statements;
-  const [counters, role] = await Promise.all([
-    connection.counters(names),
-    connection.query(`SELECT ${currentRoleSql(version)} LIMIT 1`),
-  ]);
+  const [counters, role] = await Promise.all([connection.counters(names), readRole(connection)]);
   const count = (name: string): number => counters.get(name) ?? 0;
   lease.pin('routine');
   lease.unpin('routine', UNCHECKED);
   const hasTables = !counters.has(tables) || count(tables) > session.tablesCreated;
   if (hasTables || count('Com_ha_open') > session.handlersOpened) lease.pin('unknown_state');
-  if (roleOf(role.text(), session.baseline.role, version) !== session.activeRole) lease.pin('role');
+  if (role !== session.activeRole) lease.pin('role');
 
   // Unlike Com_dealloc_sql, this counts only the statements that were there to be closed.
   const deallocated = count('Com_stmt_close') - closesSent - count('Com_execute_immediate');
